@@ -3,7 +3,7 @@
 use std::fmt::Display;
 use std::process::ExitCode;
 
-use isard_jobs::Fault;
+use isard_engine::Fault;
 use isard_shared::StoreError;
 
 #[derive(Debug, thiserror::Error)]

@@ -5,6 +5,7 @@ mod commands;
 mod export;
 mod failure;
 mod intake;
+mod kinds;
 #[cfg(test)]
 mod manual;
 mod placement;

@@ -4,9 +4,10 @@ use std::fs;
 use std::path::PathBuf;
 
 use clap::Parser;
-use isard_jobs::{JobFile, JobText};
+use isard_engine::{JobFile, JobText};
 
 use crate::Cli;
+use crate::kinds::KINDS;
 
 fn pages() -> Vec<(PathBuf, String)> {
     let root = glob::Pattern::escape(env!("CARGO_MANIFEST_DIR"));
@@ -79,17 +80,17 @@ fn every_job_in_the_manual_has_valid_keys() {
                 text: text.to_owned(),
                 overrides: Vec::new(),
             };
-            JobFile::parse(job).unwrap_or_else(|refusal| panic!("{refusal}"));
+            JobFile::parse(KINDS, job).unwrap_or_else(|refusal| panic!("{refusal}"));
             count += 1;
         }
     }
-    assert!(count >= isard_jobs::kinds().count());
+    assert!(count >= KINDS.summaries().count());
 }
 
 #[test]
 fn every_kind_has_a_page_and_every_link_a_target() {
     let readme = include_str!("../README.md");
-    for (kind, _) in isard_jobs::kinds() {
+    for (kind, _) in KINDS.summaries() {
         assert!(readme.contains(&format!("(docs/kinds/{kind}.md)")), "{kind}");
     }
     for (path, page) in pages() {

@@ -14,6 +14,7 @@ use tokio_util::sync::CancellationToken;
 use super::Connection;
 use super::signals::{STOPPED_EARLY, Signals};
 use crate::failure::Failure;
+use crate::kinds::KINDS;
 
 pub(super) const EXAMPLES: &str = "\
 Examples:
@@ -74,5 +75,5 @@ impl Options {
 }
 
 pub(super) fn executor(store: &Store) -> Arc<dyn Executor> {
-    Arc::new(isard_jobs::Runner::new(store.clone()))
+    Arc::new(isard_engine::Runner::new(KINDS, store.clone()))
 }

@@ -5,12 +5,13 @@ use std::process::ExitCode;
 
 use clap::Args;
 use indicatif::{DecimalBytes, HumanCount};
-use isard_jobs::{Preview, Work};
+use isard_engine::{Preview, Work};
 use isard_shared::Store;
 
 use super::{JobOptions, print, scratch};
 use crate::failure::{Failure, blocking};
 use crate::intake;
+use crate::kinds::KINDS;
 
 pub(super) const EXAMPLES: &str = "\
 Examples:
@@ -30,7 +31,8 @@ impl Check {
         let scratch = scratch()?;
         let store = Store::open(&scratch.path().to_string_lossy()).await?;
         let definition = jobs.upload(Some(&store)).await?.definition;
-        let previews = blocking(move || Ok(isard_jobs::preview(&store, &definition)?)).await?;
+        let previews =
+            blocking(move || Ok(isard_engine::preview(KINDS, &store, &definition)?)).await?;
         let pages: Vec<String> = previews.iter().map(|preview| Page(preview).to_string()).collect();
         print(pages.join("\n"))
     }

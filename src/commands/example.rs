@@ -10,6 +10,7 @@ use clap::Args;
 use super::run::Run;
 use super::{FormatOption, JobOptions, kinds, print};
 use crate::failure::Failure;
+use crate::kinds::KINDS;
 
 pub(super) const EXAMPLES: &str = "\
 Example:
@@ -25,7 +26,7 @@ pub(crate) struct Example {
 
 impl Example {
     pub(super) fn run(self) -> Result<ExitCode, Failure> {
-        let files = isard_jobs::example(&self.kind)?;
+        let files = KINDS.example(&self.kind)?;
         let differs = |(name, text): &&(&str, String)| {
             fs::read(self.dir.join(name)).is_ok_and(|present| present != text.as_bytes())
         };
@@ -54,7 +55,7 @@ pub(crate) struct Demo {
 
 impl Demo {
     pub(super) async fn run(self) -> Result<ExitCode, Failure> {
-        write_missing(&self.dir, &isard_jobs::example("gvar")?)?;
+        write_missing(&self.dir, &KINDS.example("gvar")?)?;
         let (job, out) = (self.dir.join("job.toml"), self.dir.join("results"));
         tracing::info!("running {}: a global VAR on simulated prices", job.display());
         let run = Run {

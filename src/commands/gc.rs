@@ -6,14 +6,15 @@ use std::process::ExitCode;
 use clap::Args;
 use futures::{StreamExt, TryStreamExt, stream};
 use indicatif::DecimalBytes;
-use isard_jobs::results::Results;
-use isard_jobs::{Fault, objects_of};
+use isard_engine::results::Results;
+use isard_engine::{Fault, objects_of};
 use isard_shared::record::{self, Ending, Outcome, Request};
 use isard_shared::{JobId, Key, Store, StoreError};
 use jiff::{SignedDuration, Span, SpanRelativeTo, Timestamp};
 
 use super::print;
 use crate::failure::{Failure, blocking};
+use crate::kinds::KINDS;
 
 pub(super) const EXAMPLES: &str = "\
 Examples:
@@ -128,13 +129,13 @@ impl Kept<'_> {
     }
 
     fn keep_unfinished(&mut self, id: &JobId, request: &Request) -> Result<bool, Failure> {
-        if request.build != isard_jobs::build() {
+        if request.build != KINDS.build() {
             return Err(Failure::system(format!(
                 "job {id} is unfinished and of another build of isard, so its objects are unknown. \
                  Let it end, or `isard cancel {id}`."
             )));
         }
-        Ok(objects_of(self.store, request.definition, &mut self.objects)?)
+        Ok(objects_of(KINDS, self.store, request.definition, &mut self.objects)?)
     }
 
     fn keep_ended(
@@ -152,7 +153,7 @@ impl Kept<'_> {
             return Ok(());
         }
         if let Some(request) = request.filter(|_| !self.gc.results_only) {
-            objects_of(store, request.definition, &mut self.objects)?;
+            objects_of(KINDS, store, request.definition, &mut self.objects)?;
         }
         let Ending::Delivered(delivered) = outcome.ending else { return Ok(()) };
         match Results::open(store, delivered.result)

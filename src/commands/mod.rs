@@ -19,6 +19,7 @@ use isard_tables::Format;
 
 use crate::cluster;
 use crate::failure::Failure;
+use crate::kinds::KINDS;
 
 #[derive(Subcommand)]
 pub(crate) enum Command {
@@ -75,7 +76,9 @@ impl Command {
             Self::Diff(diff) => diff.run().await,
             Self::Gc(gc) => gc.run().await,
             Self::Cluster(command) => command.run().await,
-            Self::Schema { kind } => print(format!("{:#}\n", isard_jobs::schema(kind.as_deref())?)),
+            Self::Schema { kind } => {
+                print(format!("{:#}\n", isard_engine::schema(KINDS, kind.as_deref())?))
+            }
             Self::Completions { shell } => {
                 let mut script = Vec::new();
                 clap_complete::generate(shell, &mut crate::Cli::command(), "isard", &mut script);
@@ -108,7 +111,7 @@ fn formats() -> impl TypedValueParser<Value = Format> {
 
 fn kinds() -> PossibleValuesParser {
     PossibleValuesParser::new(
-        isard_jobs::kinds().map(|(name, help)| PossibleValue::new(name).help(help)),
+        KINDS.summaries().map(|(name, help)| PossibleValue::new(name).help(help)),
     )
 }
 

@@ -10,7 +10,7 @@ use std::process::ExitCode;
 
 use folder::Folder;
 pub(crate) use folder::files_under;
-use isard_jobs::results::{Results, TableSchema};
+use isard_engine::results::{Results, TableSchema};
 use isard_shared::record::{Delivered, Ending, Outcome};
 use isard_shared::{JobId, Store};
 use isard_tables::{Format, TableWriter};

@@ -1,10 +1,12 @@
 //! What goes on a result's page.
 
 use indicatif::HumanCount;
-use isard_jobs::results::{self, Manifest};
+use isard_engine::results::{self, Manifest};
 use isard_report::{Report, Section};
 use isard_tables::Table;
 use isard_tables::exhibit::Rows;
+
+use crate::kinds::KINDS;
 
 const LISTED_INPUTS: usize = 6;
 
@@ -44,7 +46,7 @@ pub(super) fn compose(
         let exhibit = Rows::of(failures).table("failures", "Groups and sweep points that failed");
         sections.push(Section { heading: Some("Failures".to_owned()), exhibits: vec![exhibit] });
     }
-    let summary = isard_jobs::kinds().find(|(name, _)| name == kind).map(|(_, summary)| summary);
+    let summary = KINDS.summaries().find(|(name, _)| name == kind).map(|(_, summary)| summary);
     Report {
         title: summary.unwrap_or(kind).trim_end_matches('.').to_owned(),
         facts: facts

@@ -1,6 +1,6 @@
 //! `run.json`: what was run, on what, and how it went.
 
-use isard_jobs::results::Manifest;
+use isard_engine::results::Manifest;
 use isard_shared::JobId;
 use isard_shared::record::Outcome;
 use serde_json::{Map, Value as Json, json};

@@ -3,7 +3,7 @@
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 
-use isard_jobs::StoredFile;
+use isard_engine::StoredFile;
 use isard_shared::Store;
 use isard_shared::store::Address;
 

@@ -8,12 +8,13 @@ use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use isard_jobs::Location;
-use isard_jobs::{Definition, Input, JobFile, JobText, Member};
+use isard_engine::Location;
+use isard_engine::{Definition, Input, JobFile, JobText, Member};
 use isard_shared::{JobId, Store, record};
 
 use crate::commands::JobOptions;
 use crate::failure::{Failure, blocking};
+use crate::kinds::KINDS;
 
 const MOST_JOBS: usize = 200;
 
@@ -73,7 +74,7 @@ impl Walk {
         }
         self.check_trail(&path, &name)?;
         let mut job = JobText { name, text, overrides };
-        let file = JobFile::parse(job.clone())?;
+        let file = JobFile::parse(KINDS, job.clone())?;
         let folder = given.parent().unwrap_or(Path::new("")).to_owned();
         self.trail.push((path.clone(), job.name.clone()));
         let mut wants = Vec::new();
@@ -141,7 +142,7 @@ fn hide_secrets(job: &mut JobText, wants: &[(Location, Want)]) -> Result<(), Fai
             .fold(std::mem::take(text), |text, url| text.replace(url.written(), url.shown()));
     }
     let expected: BTreeSet<Location> = wants.iter().map(|(location, _)| location.clone()).collect();
-    if JobFile::parse(job.clone())?.locations()? == expected {
+    if JobFile::parse(KINDS, job.clone())?.locations()? == expected {
         return Ok(());
     }
     Err(Failure::refused(format!(
@@ -180,7 +181,7 @@ impl Jobs {
             }
             members.push(Member { job: found.job.clone(), inputs });
         }
-        Ok(Uploaded { jobs: self, definition: Definition::new(members) })
+        Ok(Uploaded { jobs: self, definition: Definition::new(KINDS, members) })
     }
 }
 

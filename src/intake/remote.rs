@@ -6,7 +6,7 @@ use std::time::Duration;
 use bytes::Bytes;
 use futures::stream::BoxStream;
 use futures::{StreamExt, TryStreamExt};
-use isard_jobs::StoredFile;
+use isard_engine::StoredFile;
 use isard_shared::store::Address;
 use isard_shared::{Key, Store, StoreError};
 use object_store::GetOptions;

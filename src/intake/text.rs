@@ -5,7 +5,7 @@ use std::io::Read;
 use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_8, WINDOWS_1252};
-use isard_jobs::JobText;
+use isard_engine::JobText;
 
 use crate::failure::Failure;
 

@@ -1,0 +1,99 @@
+//! A kind's one way to the users' data.
+
+use indexmap::{IndexMap, IndexSet};
+use isard_tables::{Contents, Error, FileReport, Table};
+use serde::{Deserialize, Serialize};
+
+use super::open::OpenSource;
+use super::pipeline::Pipeline;
+use super::{Frame, Location, Selection, Sources};
+
+/// Finds what a job's locations stand for.
+pub trait Catalog {
+    fn open(&self, location: &Location) -> Result<Opened, Error>;
+}
+
+pub enum Opened {
+    /// Each file with its name for messages. Several are stacked.
+    Files(Vec<(String, Box<dyn Contents>)>),
+    Table(Table),
+}
+
+/// How a job's files were understood.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Reading {
+    pub files: Vec<FileReport>,
+    pub warnings: Vec<String>,
+}
+
+/// Loads selections, and keeps account of the files read and of warnings.
+pub struct Loader<'a> {
+    catalog: &'a dyn Catalog,
+    pub(super) columns: &'a IndexMap<String, String>,
+    pub(super) parameters: &'a IndexMap<String, f64>,
+    files: Vec<FileReport>,
+    warnings: IndexSet<String>,
+}
+
+impl<'a> Loader<'a> {
+    /// `columns` and `parameters` are the job's sections of those names.
+    pub fn new(
+        catalog: &'a dyn Catalog,
+        columns: &'a IndexMap<String, String>,
+        parameters: &'a IndexMap<String, f64>,
+    ) -> Self {
+        Self { catalog, columns, parameters, files: Vec::new(), warnings: IndexSet::new() }
+    }
+
+    /// The selected rows. A selection that has none is refused.
+    pub fn load(&mut self, selection: &Selection) -> Result<Frame, Error> {
+        let mut pipeline = Pipeline::new(self, selection)?;
+        let frame = pipeline.whole()?;
+        pipeline.finish(self)?;
+        Ok(frame)
+    }
+
+    /// The selected rows in batches, in the order of the file, so that memory stays bounded.
+    ///
+    /// Repeated keys are not looked for. A column of codes may be numbers in one batch and text
+    /// in a later one, so match cells across batches by their `Key`.
+    pub fn stream(
+        &mut self,
+        selection: &Selection,
+        mut take: impl FnMut(Frame) -> Result<(), Error>,
+    ) -> Result<(), Error> {
+        let mut pipeline = Pipeline::new(self, selection)?;
+        pipeline.stream(&mut take)?;
+        pipeline.finish(self)
+    }
+
+    /// The sources' columns, without reading their rows.
+    pub fn header(&self, sources: &Sources) -> Result<Vec<String>, Error> {
+        let names: IndexSet<String> =
+            self.open(sources)?.into_iter().flat_map(|source| source.names).collect();
+        Ok(names.into_iter().collect())
+    }
+
+    pub fn parameters(&self) -> &'a IndexMap<String, f64> {
+        self.parameters
+    }
+
+    /// Adds to the job's warnings, once however often it is said.
+    pub fn warn(&mut self, warning: String) {
+        self.warnings.insert(warning);
+    }
+
+    pub fn finish(self) -> Reading {
+        Reading { files: self.files, warnings: self.warnings.into_iter().collect() }
+    }
+
+    pub(super) fn open<'s>(&self, sources: &'s Sources) -> Result<Vec<OpenSource<'s>>, Error> {
+        sources.0.iter().map(|source| OpenSource::new(self.catalog, source)).collect()
+    }
+
+    pub(super) fn record(&mut self, report: FileReport) {
+        if !self.files.contains(&report) {
+            self.files.push(report);
+        }
+    }
+}

@@ -1,0 +1,308 @@
+//! Sources as a job names them.
+
+use std::borrow::Cow;
+use std::fmt;
+
+use indexmap::IndexMap;
+use isard_tables::{ColumnNames, Parentheses, ReadOptions};
+use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
+use serde::de::value::{MapAccessDeserializer, SeqAccessDeserializer};
+use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
+
+use super::Names;
+
+/// Where a source's rows are.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub enum Location {
+    /// A path, glob or URL, as written.
+    File(String),
+    /// A result table of the job in another file.
+    Job { job: String, table: String },
+}
+
+impl fmt::Display for Location {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::File(path) => f.write_str(path),
+            Self::Job { job, table } => write!(f, "table `{table}` of {job}"),
+        }
+    }
+}
+
+/// One source, or several that are joined on the columns that they share.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Sources(pub(super) Vec<Source>);
+
+impl Sources {
+    pub fn locations(&self) -> Vec<Location> {
+        self.0.iter().map(|source| source.location.clone()).collect()
+    }
+
+    /// A lone workbook whose layout the job leaves open, to be read as bare cells. `sheet` stands in
+    /// if the job names none.
+    pub fn as_grid(&self, sheet: Option<&str>) -> Option<Self> {
+        let [Source { location: Location::File(path), keys }] = &self.0[..] else { return None };
+        let extension = path.rsplit('.').next()?.to_ascii_lowercase();
+        let is_open = keys.header_row.is_none() && keys.columns.is_none();
+        (extension.starts_with("xls") && is_open).then(|| {
+            let sheet = keys.sheet.clone().or(sheet.map(|name| Label(name.to_owned())));
+            let keys = SourceKeys { sheet, header_row: Some(0), ..keys.clone() };
+            Self(vec![Source { keys, ..self.0[0].clone() }])
+        })
+    }
+}
+
+impl From<&str> for Sources {
+    fn from(path: &str) -> Self {
+        Self(vec![Source::at(path)])
+    }
+}
+
+/// The locations, for messages.
+impl fmt::Display for Sources {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let locations: Vec<String> =
+            self.0.iter().map(|source| source.location.to_string()).collect();
+        f.write_str(&locations.join(" and "))
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(super) struct Source {
+    pub(super) location: Location,
+    pub(super) keys: SourceKeys,
+}
+
+/// A source written as a table.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, default)]
+pub(super) struct SourceKeys {
+    /// A path relative to the job file, a glob, or an s3:// or https:// URL.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    path: Option<String>,
+    /// Another job's file, in place of a path.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    job: Option<String>,
+    /// Which of that job's result tables.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    table: Option<String>,
+    /// A workbook's sheet, or a file within a zip archive.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    sheet: Option<Label>,
+    /// The row that names the columns, from 1; 0 if none does.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    header_row: Option<u32>,
+    /// Rows of descriptions under the header.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    label_rows: Option<u32>,
+    /// Such as "utf-8", "windows-1250" or "shift_jis".
+    #[serde(skip_serializing_if = "Option::is_none")]
+    encoding: Option<String>,
+    /// The character between cells; " " for aligned columns.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    separator: Option<char>,
+    /// "." or ",".
+    #[serde(skip_serializing_if = "Option::is_none")]
+    decimal: Option<char>,
+    /// Whether 01/04/2001 is in April.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    day_first: Option<bool>,
+    /// What a number in parentheses means.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    parentheses: Option<Parentheses>,
+    /// Further spellings of a missing cell.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    missing: Vec<Label>,
+    /// A name for every column, the header's names to keep, or `{ new = "old" }`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    columns: Option<Columns>,
+    /// A new column that holds, for each of a glob's files, the part of its name that varies.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) file_column: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) wide: Option<Wide>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) quarterly: Option<Quarterly>,
+}
+
+/// Turns the columns that are named by dates into rows.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Wide {
+    /// The new column of dates.
+    pub(super) name: String,
+    /// The new column of their cells.
+    pub(super) value: String,
+}
+
+/// Makes annual series quarterly, by a natural cubic spline.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Quarterly {
+    /// The column of years.
+    pub(super) year: String,
+    /// The columns that tell one series from another.
+    #[serde(default)]
+    pub(super) unit: Names,
+    /// The column of quarters, which replaces the years. By default it keeps their name.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) time: Option<String>,
+}
+
+impl Source {
+    fn at(path: &str) -> Self {
+        let keys = SourceKeys { path: Some(path.to_owned()), ..Default::default() };
+        Self { location: Location::File(path.to_owned()), keys }
+    }
+
+    pub(super) fn read_options(&self) -> ReadOptions {
+        let keys = self.keys.clone();
+        ReadOptions {
+            sheet: keys.sheet.map(|sheet| sheet.0),
+            header_row: keys.header_row,
+            label_rows: keys.label_rows,
+            encoding: keys.encoding,
+            separator: keys.separator,
+            decimal: keys.decimal,
+            day_first: keys.day_first,
+            parentheses: keys.parentheses,
+            missing: keys.missing.into_iter().map(|label| label.0).collect(),
+            columns: keys.columns.map(|columns| columns.0),
+        }
+    }
+}
+
+impl TryFrom<SourceKeys> for Source {
+    type Error = &'static str;
+
+    fn try_from(keys: SourceKeys) -> Result<Self, Self::Error> {
+        let location = match (keys.path.clone(), keys.job.clone(), keys.table.clone()) {
+            (Some(path), None, None) => Location::File(path),
+            (None, Some(job), Some(table)) => Location::Job { job, table },
+            _ => return Err("a source has either a `path`, or else a `job` and its `table`"),
+        };
+        let source = Self { location, keys };
+        let options = ReadOptions { columns: None, ..source.read_options() };
+        if source.keys.job.is_some() && options != ReadOptions::default() {
+            return Err("another job's table takes only `columns`, `wide` and `quarterly`");
+        }
+        if !matches!(options.decimal, None | Some('.' | ',')) {
+            return Err("`decimal` is \".\" or \",\"");
+        }
+        Ok(source)
+    }
+}
+
+impl Serialize for Source {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match &self.location {
+            Location::File(path) if *self == Self::at(path) => path.serialize(serializer),
+            _ => self.keys.serialize(serializer),
+        }
+    }
+}
+
+impl Serialize for Sources {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match &self.0[..] {
+            [source] => source.serialize(serializer),
+            sources => sources.serialize(serializer),
+        }
+    }
+}
+
+impl<'de> Deserialize<'de> for Sources {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        struct AnyForm;
+        impl<'de> de::Visitor<'de> for AnyForm {
+            type Value = Sources;
+
+            fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+                f.write_str(
+                    "a path in quotes, a table such as { path = \"a.csv\" }, or a list of them",
+                )
+            }
+
+            fn visit_str<E: de::Error>(self, path: &str) -> Result<Sources, E> {
+                Ok(path.into())
+            }
+
+            fn visit_map<A: de::MapAccess<'de>>(self, map: A) -> Result<Sources, A::Error> {
+                let keys = SourceKeys::deserialize(MapAccessDeserializer::new(map))?;
+                Ok(Sources(vec![keys.try_into().map_err(de::Error::custom)?]))
+            }
+
+            fn visit_seq<A: de::SeqAccess<'de>>(self, list: A) -> Result<Sources, A::Error> {
+                let each = Vec::<Sources>::deserialize(SeqAccessDeserializer::new(list))?;
+                if each.is_empty() {
+                    return Err(de::Error::invalid_length(0, &"at least one source"));
+                }
+                Ok(Sources(each.into_iter().flat_map(|sources| sources.0).collect()))
+            }
+        }
+        deserializer.deserialize_any(AnyForm)
+    }
+}
+
+impl JsonSchema for Sources {
+    fn schema_name() -> Cow<'static, str> {
+        "Sources".into()
+    }
+
+    fn json_schema(generator: &mut SchemaGenerator) -> Schema {
+        let one = json_schema!({ "anyOf": [{ "type": "string" }, generator.subschema_for::<SourceKeys>()] });
+        json_schema!({
+            "description": "A file, or a list of files that are joined on the columns that they share",
+            "anyOf": [one, { "type": "array", "items": one, "minItems": 1 }],
+        })
+    }
+}
+
+/// Text that may be typed as a whole number, as in `sheet = 2013` or `missing = [-999]`.
+#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[schemars(extend("type" = ["string", "integer"]))]
+struct Label(String);
+
+impl<'de> Deserialize<'de> for Label {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        match serde_json::Value::deserialize(deserializer)? {
+            serde_json::Value::String(text) => Ok(Self(text)),
+            serde_json::Value::Number(number) => Ok(Self(number.to_string())),
+            other => Err(de::Error::custom(format!("expected text in quotes, not {other}"))),
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+struct Columns(ColumnNames);
+
+impl Serialize for Columns {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match &self.0 {
+            ColumnNames::List(names) => names.serialize(serializer),
+            ColumnNames::Renamed(names) => names.serialize(serializer),
+        }
+    }
+}
+
+impl<'de> Deserialize<'de> for Columns {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let value = serde_json::Value::deserialize(deserializer)?;
+        let names = match value.is_object() {
+            true => IndexMap::deserialize(value).map(ColumnNames::Renamed),
+            false => Names::deserialize(value).map(|names| ColumnNames::List(names.0)),
+        };
+        names.map(Self).map_err(de::Error::custom)
+    }
+}
+
+impl JsonSchema for Columns {
+    fn schema_name() -> Cow<'static, str> {
+        "SourceColumns".into()
+    }
+
+    fn json_schema(_: &mut SchemaGenerator) -> Schema {
+        let text = json_schema!({ "type": "string" });
+        json_schema!({ "type": ["array", "object"], "items": text, "additionalProperties": text })
+    }
+}

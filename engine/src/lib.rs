@@ -1,0 +1,23 @@
+//! Turns a job file into tasks and results, for any [kind](kind::Kind) of job.
+//!
+//! A client reads a [`JobFile`], uploads its inputs and stores a [`Definition`]. Workers run its
+//! tasks through a [`Runner`]. The client then reads the [`results`].
+
+pub mod data;
+mod definition;
+pub mod fault;
+mod job;
+pub mod kind;
+mod outline;
+mod registry;
+pub mod results;
+mod run;
+pub mod step;
+pub mod testing;
+
+pub use data::Location;
+pub use definition::{Definition, Input, Member, StoredFile};
+pub use fault::Fault;
+pub use job::{JobFile, JobText, schema};
+pub use registry::Kinds;
+pub use run::{Preview, Runner, Work, objects_of, preview};

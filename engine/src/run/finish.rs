@@ -1,0 +1,226 @@
+//! A job's last task: reduce the batches to the result and its report.
+
+use bytes::Bytes;
+use indexmap::IndexSet;
+use isard_shared::{Key, Store};
+use isard_tables::exhibit::{Exhibit, Rows};
+use isard_tables::{Table, Value};
+
+use super::calibrate::{self, Calibration, Ranking};
+use super::digest::{Digest, Failure};
+use super::layout::Names;
+use super::session::Session;
+use super::sweep_charts::SweepCharts;
+use crate::fault::unless_failed;
+use crate::job::Calibrate;
+use crate::outline::ColumnType;
+use crate::results::{self, Manifest, Results, Section, TableSchema, labelled, read_part};
+use crate::step::{Reader, decode};
+use crate::{Fault, Input, kind};
+
+/// A sweep of up to this many points shows each in full. A larger one shows a single point.
+const POINTS_IN_FULL: u64 = 5;
+const NEAREST_POINTS: usize = 10;
+
+pub(super) fn finish(store: &Store, session: &Session) -> Result<Vec<Bytes>, Fault> {
+    let Session { file, layout, .. } = session;
+    let mut total = Digest::default();
+    let mut calibration = file.calibrate.as_ref().map(|spec| Calibration::new(spec, &file.sweep));
+    let mut first_delivered = None;
+    for_each_digest(store, session, |first_point, digest| {
+        for series in &digest.series {
+            let first = series.values.first().map(|(offset, _)| first_point + u64::from(*offset));
+            first_delivered = first_delivered.or(first);
+            calibration.iter_mut().for_each(|calibration| calibration.add(first_point, series));
+        }
+        total.absorb(digest);
+    })?;
+    let ranking = calibration.map(Calibration::rank);
+    let anchor = ranking.as_ref().and_then(|ranking| ranking.best).or(first_delivered).unwrap_or(0);
+    let sections = sections(store, session, ranking.as_ref(), anchor)?;
+
+    let mut warnings: Vec<String> =
+        layout.warnings.iter().cloned().chain(total.warnings()).collect();
+    let mut tables = std::mem::take(&mut total.tables);
+    let mut own_tables = Vec::new();
+    if let Some(Ranking { table, warnings: edges, .. }) = ranking {
+        warnings.extend(edges);
+        if file.keeps(calibrate::TABLE) {
+            let (name, rows) = (calibrate::TABLE.to_owned(), table.rows() as u64);
+            tables.push(TableSchema {
+                name: name.clone(),
+                columns: table.schema(),
+                types: Vec::new(),
+                rows,
+                parquet: false,
+            });
+            own_tables.push((name, table));
+        }
+    }
+    for table in &mut tables {
+        let expected = layout.tables.iter().find(|known| known.name == table.name);
+        table.parquet = expected.is_some_and(|known| known.parquet);
+        let declared = |name: &str| expected?.type_of(name);
+        table.types = table
+            .columns
+            .iter()
+            .map(|(name, kind)| ColumnType::settled(declared(name), *kind))
+            .collect();
+    }
+    let upstream = upstream_results(store, session)?;
+    for results in &upstream {
+        inherit(results, &mut warnings, &mut total.failures)?;
+    }
+    let manifest = Manifest {
+        kind: file.kind().to_owned(),
+        job: file.source.clone(),
+        resolved: file.resolved()?,
+        inputs: session.member().files().cloned().collect(),
+        files: layout.files.clone(),
+        points: file.sweep.points(),
+        tables,
+        warnings,
+        unsound: total.unsound.iter().cloned().collect(),
+        failures: total.failures.len() as u64,
+        upstream: upstream.iter().map(Results::key).collect(),
+        batches: layout.batches.iter().map(|batch| batch.key).collect(),
+    };
+    Ok(results::to_parts(&manifest, &sections, &failures_table(&total.failures), &own_tables))
+}
+
+fn for_each_digest(
+    store: &Store,
+    session: &Session,
+    mut take: impl FnMut(u64, Digest),
+) -> Result<(), Fault> {
+    for batch in &session.layout.batches {
+        take(batch.points.start, decode(&read_part(store, batch.key, 0)?)?);
+    }
+    Ok(())
+}
+
+fn sections(
+    store: &Store,
+    session: &Session,
+    ranking: Option<&Ranking>,
+    anchor: u64,
+) -> Result<Vec<Section>, Fault> {
+    let sweep = &session.file.sweep;
+    let mut sections = Vec::new();
+    if sweep.points() > 1 {
+        let mut charts = SweepCharts::new(sweep, anchor);
+        ranking.inspect(|ranking| charts.add_distances(&ranking.distances));
+        for_each_digest(store, session, |first_point, digest| {
+            digest.series.iter().for_each(|series| charts.add(first_point, series));
+        })?;
+        let mut exhibits = Vec::new();
+        if let (Some(ranking), Some(spec)) = (ranking, &session.file.calibrate) {
+            exhibits.push(nearest_points(&ranking.table, spec)?);
+        }
+        exhibits.extend(charts.exhibits());
+        sections.push(Section { heading: Some("Across the sweep".to_owned()), exhibits });
+    }
+    let shown =
+        if sweep.points() <= POINTS_IN_FULL { 0..sweep.points() } else { anchor..anchor + 1 };
+    for number in shown {
+        let is_best = ranking.is_some_and(|ranking| ranking.best == Some(number));
+        let which = if is_best { "At the best point," } else { "At" };
+        let heading = (!sweep.axes.is_empty()).then(|| format!("{which} {}", sweep.title(number)));
+        sections.push(Section { heading, exhibits: exhibits_at(store, session, number)? });
+    }
+    sections.retain(|section| !section.exhibits.is_empty());
+    Ok(sections)
+}
+
+fn nearest_points(calibration: &Table, spec: &Calibrate) -> Result<Exhibit, Fault> {
+    let ranks = calibration.column("rank")?.as_numbers().unwrap_or_default();
+    let rows = (0..ranks.len() as u32).filter(|&row| ranks[row as usize] <= NEAREST_POINTS as f64);
+    let nearest = calibration.take(&rows.collect::<Vec<_>>()).sorted_by(&["rank"])?;
+    let mut targets = Vec::new();
+    for (moment, target) in &spec.targets {
+        targets.push(format!("`{moment}` = {target} (weight {})", spec.weight(moment)));
+    }
+    // The rank leads, so that it names the rows of every block if the table is cut.
+    let others: Vec<&str> = nearest.names().filter(|&name| name != "rank").collect();
+    let shown = Rows::of(&nearest).columns("rank").columns(others);
+    Ok(shown.table(calibrate::TABLE, "The points nearest to the targets").with_caption(format!(
+        "The distance is the weighted sum of squared gaps from {}.",
+        targets.join(", ")
+    )))
+}
+
+fn exhibits_at(store: &Store, session: &Session, number: u64) -> Result<Vec<Exhibit>, Fault> {
+    let point = session.point(&mut session.file.points(), number)?;
+    let reader = Reader::new(store);
+    if point.is_cheap {
+        reader.run_point(&point.planner)?;
+    }
+    let load = |wanted: &str| {
+        let mut whole: Option<Table> = None;
+        for (group, name) in &point.planner.deliveries {
+            let Some(delivery) = unless_failed(reader.take(*name))? else { continue };
+            let tables = delivery.tables.into_iter().chain(delivery.figure_data);
+            for (_, table) in tables.filter(|(name, _)| name == wanted) {
+                whole.get_or_insert_default().append(&labelled(table, &group.keys));
+            }
+        }
+        Ok(whole)
+    };
+    Ok(unless_failed(point.job.exhibits(point.prepared, &kind::Results { load: &load }))?
+        .unwrap_or_default())
+}
+
+/// The results that this member reads, directly or not, each once and the earliest first.
+fn upstream_results(store: &Store, session: &Session) -> Result<Vec<Results>, Fault> {
+    let names = Names::up_to(session.kinds, &session.definition, session.position)?;
+    let mut keys = IndexSet::<Key>::new();
+    for (_, input) in &session.member().inputs {
+        if let Input::Job(position) = input {
+            let key = names[*position].result;
+            keys.extend(Results::open(store, key)?.manifest.upstream.into_iter().chain([key]));
+        }
+    }
+    keys.into_iter().map(|key| Results::open(store, key)).collect()
+}
+
+/// What went wrong upstream shapes this result too, so it is told here again.
+fn inherit(
+    upstream: &Results,
+    warnings: &mut Vec<String>,
+    failures: &mut Vec<Failure>,
+) -> Result<(), Fault> {
+    let name = &upstream.manifest.job.name;
+    let is_inherited = |warning: &&String| warning.starts_with(INHERITED);
+    let own = upstream.manifest.warnings.iter().filter(|warning| !is_inherited(warning));
+    warnings.extend(own.map(|warning| format!("{INHERITED}{name}: {warning}")));
+    let table = upstream.failures()?;
+    for row in
+        (0..table.rows()).filter(|&row| table.get(JOB).is_none_or(|jobs| jobs.is_missing(row)))
+    {
+        let cells = table.columns().filter(|(column, _)| ![JOB, CAUSE].contains(column));
+        let cells = cells.map(|(column, cells)| (column.to_owned(), cells.get(row)));
+        let labels = std::iter::once((JOB.to_owned(), name.as_str().into())).chain(cells).collect();
+        failures.push(Failure { labels, cause: table.column(CAUSE)?.get(row).to_string() });
+    }
+    Ok(())
+}
+
+const INHERITED: &str = "Upstream, in ";
+const JOB: &str = "upstream_job";
+const CAUSE: &str = "cause";
+
+fn failures_table(failures: &[Failure]) -> Table {
+    let names: IndexSet<&str> = failures
+        .iter()
+        .flat_map(|failure| &failure.labels)
+        .map(|(name, _)| name.as_str())
+        .collect();
+    let keys = names.into_iter().fold(Table::new(), |table, name| {
+        let cell = |failure: &Failure| {
+            let label = failure.labels.iter().find(|(known, _)| known == name);
+            label.map_or(Value::Missing, |(_, value)| value.clone())
+        };
+        table.with(name, failures.iter().map(cell).collect::<Vec<_>>())
+    });
+    keys.with(CAUSE, failures.iter().map(|failure| failure.cause.as_str()).collect::<Vec<_>>())
+}

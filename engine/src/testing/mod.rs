@@ -1,0 +1,10 @@
+//! For the kinds' tests: whole jobs run in memory, and held to the contract of a kind.
+
+mod assertions;
+mod declared;
+mod harness;
+mod lock;
+
+pub use assertions::{assert_close, assert_says, texts, warns};
+pub use harness::{Harness, Ran, numbers, refusal, run};
+pub use lock::check_example;

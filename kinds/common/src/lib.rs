@@ -1,0 +1,8 @@
+//! What several kinds share. It knows no one kind.
+
+pub mod bands;
+pub mod chains;
+pub mod code;
+pub mod formula;
+pub mod neighbours;
+pub mod simulation;

@@ -1,0 +1,253 @@
+//! `model.weights`: who is whose neighbour.
+
+use isard_models::geography::Location;
+use isard_models::weights::{SameLocation, Weights};
+use isard_tables::{Column, Index, Levels};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use isard_engine::Fault;
+use isard_engine::data::{Frame, Loader, Selection, Sources};
+use isard_engine::fault::require;
+
+/// Weights take memory and time in proportion to the square of this.
+const MAX_UNITS: usize = 5000;
+
+/// How much each other unit counts in the mean over a unit's neighbours.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(tag = "scheme", rename_all = "kebab-case", deny_unknown_fields)]
+pub enum Scheme {
+    /// The other units that share a value of this column of `data.places`, equally.
+    Group { column: String },
+    /// The `k` nearest units, equally, by `lat` and `lon` in `data.places`.
+    Nearest { k: usize },
+    /// All other units, in inverse proportion to their distance.
+    InverseDistance {},
+    /// All other units, equally.
+    Equal {},
+    /// In proportion to the sum of `value` over the rows from one unit to the other.
+    Table { table: Sources, from: String, to: String, value: String },
+    /// No unit has neighbours.
+    None {},
+}
+
+/// A scheme with the files that it needs.
+pub struct Neighbourhood<'a> {
+    scheme: &'a Scheme,
+    unit: &'a str,
+    /// The rows of `data.places` or of the scheme's own table, if it reads either.
+    rows: Option<Frame>,
+}
+
+impl Scheme {
+    /// For [`Kind::sources`](isard_engine::kind::Kind::sources).
+    pub fn source(&self) -> Option<&Sources> {
+        match self {
+            Self::Table { table, .. } => Some(table),
+            _ => None,
+        }
+    }
+
+    /// `places` is `data.places`, and `unit` the name of its column of units.
+    pub fn load<'a>(
+        &'a self,
+        loader: &mut Loader,
+        places: Option<&Sources>,
+        unit: &'a str,
+    ) -> Result<Neighbourhood<'a>, Fault> {
+        let of_places = |columns: &[&str]| {
+            let lacking = || {
+                let columns = columns.join("` and `");
+                format!(
+                    "needs `data.places`: a table with one row for each `{unit}`, and its `{columns}`."
+                )
+            };
+            let places = places.ok_or_else(|| Fault::key("model.weights", lacking()))?;
+            Ok::<_, Fault>((
+                places,
+                [&[unit], columns].concat().into_iter().map(str::to_owned).collect::<Vec<_>>(),
+            ))
+        };
+        let mut read = |key: &str, (sources, columns): (&Sources, Vec<String>)| {
+            loader.load(&Selection::new(key, sources).columns(columns))
+        };
+        let rows = match self {
+            Self::Group { column } => Some(read("data.places", of_places(&[column])?)?),
+            Self::Nearest { .. } | Self::InverseDistance {} => {
+                Some(read("data.places", of_places(&["lat", "lon"])?)?)
+            }
+            Self::Table { table, from, to, value } => Some(read(
+                "model.weights.table",
+                (table, vec![from.clone(), to.clone(), value.clone()]),
+            )?),
+            Self::Equal {} | Self::None {} => None,
+        };
+        Ok(Neighbourhood { scheme: self, unit, rows })
+    }
+}
+
+impl Neighbourhood<'_> {
+    pub fn expects_neighbours(&self) -> bool {
+        !matches!(self.scheme, Scheme::None {})
+    }
+
+    /// The weights among these units. Other units play no part.
+    pub fn weights(&self, units: &Column) -> Result<Weights, Fault> {
+        let count = units.len();
+        if count > MAX_UNITS {
+            return Err(Fault::key(
+                "data.unit",
+                format!("has {count} values, and the limit is {MAX_UNITS}."),
+            ));
+        }
+        match (self.scheme, &self.rows) {
+            (Scheme::Group { column }, Some(places)) => {
+                by_group(&places.aligned(self.unit, units)?, column, units)
+            }
+            (&Scheme::Nearest { k }, Some(places)) => {
+                let rule = format!("at least 1 and less than the number of units, {count}");
+                require((1..count).contains(&k), "model.weights.k", k, rule)?;
+                Ok(Weights::nearest(&locations(&places.aligned(self.unit, units)?, units)?, k))
+            }
+            (Scheme::InverseDistance {}, Some(places)) => {
+                let places = places.aligned(self.unit, units)?;
+                Weights::inverse_distance(&locations(&places, units)?).map_err(|SameLocation(one, other)| {
+                    let (first, second) = (units.get(one), units.get(other));
+                    let cause = format!(
+                        "{first} and {second} are 0 miles apart, so the inverse of their distance is \
+                         undefined. Correct their coordinates, or choose another `model.weights`."
+                    );
+                    places.error(other, cause).into()
+                })
+            }
+            (Scheme::Table { from, to, value, .. }, Some(flows)) => {
+                from_flows(flows, [from, to, value], units)
+            }
+            (Scheme::Equal {}, _) => Ok(Weights::equal(count)),
+            _ => Ok(Weights::none(count)),
+        }
+    }
+}
+
+/// The `lat` and `lon` of places that are in the order of `units`.
+pub fn locations(places: &Frame, units: &Column) -> Result<Vec<Location>, Fault> {
+    let coordinates = places.numbers("lat")?.into_iter().zip(places.numbers("lon")?);
+    let locate = |(row, (latitude, longitude)): (usize, (f64, f64))| {
+        Location::new(latitude, longitude).ok_or_else(|| {
+            let cause = match latitude.is_nan() || longitude.is_nan() {
+                true => "lacks `lat` or `lon`".to_owned(),
+                false => {
+                    format!("is at `lat` {latitude} and `lon` {longitude}, which is off the globe")
+                }
+            };
+            let remedy = "Give degrees north and east, or leave the unit out with `data.filter`.";
+            places.error(row, format!("{} {cause}. {remedy}", units.get(row))).into()
+        })
+    };
+    coordinates.enumerate().map(locate).collect()
+}
+
+fn by_group(places: &Frame, column: &str, units: &Column) -> Result<Weights, Fault> {
+    let labels = Levels::of(&places.column(column)?).codes;
+    if let Some(row) = labels.iter().position(|&label| label == Levels::MISSING) {
+        let remedy = "A value that no other unit has leaves it without neighbours.";
+        return Err(places
+            .error(row, format!("{} has no `{column}`. {remedy}", units.get(row)))
+            .into());
+    }
+    Ok(Weights::by_group(&labels))
+}
+
+fn from_flows(
+    flows: &Frame,
+    [from, to, value]: [&str; 3],
+    units: &Column,
+) -> Result<Weights, Fault> {
+    let (index, count) = (Index::new(&[units]), units.len());
+    let positions = |name: &str| -> Result<Vec<Option<usize>>, Fault> {
+        let matches = index.look_up(&[&flows.column(name)?]);
+        Ok(matches.iter().map(|found| found.first().map(|&unit| unit as usize)).collect())
+    };
+    let (origins, destinations) = (positions(from)?, positions(to)?);
+    let mut is_listed = vec![false; count];
+    origins.iter().chain(&destinations).flatten().for_each(|&unit| is_listed[unit] = true);
+    if let Some(unit) = is_listed.iter().position(|listed| !listed) {
+        return Err(Fault::refused(format!(
+            "{} has {} in neither `{from}` nor `{to}`. Add its rows, with a `{value}` of 0 if it has no \
+             neighbours, or leave it out with `data.filter`.",
+            flows.title(),
+            units.get(unit)
+        )));
+    }
+    let mut entries = Vec::new();
+    for (row, value_of_row) in flows.non_negative(value)?.into_iter().enumerate() {
+        if let Some(pair) = origins[row].zip(destinations[row]).filter(|(from, to)| from != to) {
+            if value_of_row.is_nan() {
+                return Err(flows
+                    .error(row, format!("`{value}` is missing. Write 0 for none."))
+                    .into());
+            }
+            entries.push((pair, value_of_row));
+        }
+    }
+    // Adding in order of size makes the sums independent of the order of the rows.
+    entries.sort_by(|a, b| a.1.total_cmp(&b.1));
+    let mut sums = vec![0.0; count * count];
+    entries.into_iter().for_each(|((from, to), value)| sums[from * count + to] += value);
+    Ok(Weights::proportional_to(count, |from, to| sums[from * count + to]))
+}
+
+#[cfg(test)]
+mod tests {
+    use indexmap::IndexMap;
+    use ndarray::{Array2, array};
+
+    use super::*;
+    use isard_engine::data::testing::Files;
+
+    const PLACES: &str = "city,state,lat,lon\nc,X,0,3\na,X,0,0\nb,Y,0,1\nd,,0,1\ne,Y,120,0\n";
+    const FLOWS: &str = "year,o,d,v\n1,a,b,1\n2,a,b,2\n1,a,c,1\n1,a,a,9\n1,b,a,5\n1,b,z,5\n";
+
+    fn weights(scheme: &str, units: &[&str]) -> Result<Array2<f64>, String> {
+        let scheme: Scheme = toml::from_str(scheme).map_err(|error| error.to_string())?;
+        let files = Files(&[("places.csv", PLACES), ("flows.csv", FLOWS)]);
+        let (columns, parameters) = (IndexMap::new(), IndexMap::new());
+        let mut loader = Loader::new(&files, &columns, &parameters);
+        let loaded = scheme.load(&mut loader, Some(&"places.csv".into()), "city");
+        let weights = loaded.and_then(|loaded| loaded.weights(&units.to_vec().into()));
+        weights.map(|weights| weights.to_dense()).map_err(|fault| fault.to_string())
+    }
+
+    const GROUP: &str = "scheme = 'group'\ncolumn = 'state'";
+    const TABLE: &str = "scheme = 'table'\ntable = 'flows.csv'\nfrom = 'o'\nto = 'd'\nvalue = 'v'";
+
+    #[test]
+    fn places_are_matched_by_name_and_not_by_row() {
+        let expected = array![[0.0, 0.0, 1.0], [0.0, 0.0, 0.0], [1.0, 0.0, 0.0]];
+        assert_eq!(weights(GROUP, &["a", "b", "c"]), Ok(expected));
+        let expected = array![[0.0, 1.0, 0.0], [1.0, 0.0, 0.0], [0.0, 1.0, 0.0]];
+        assert_eq!(weights("scheme = 'nearest'\nk = 1", &["a", "b", "c"]), Ok(expected));
+    }
+
+    #[test]
+    fn flows_are_summed_without_a_units_own_and_those_to_outsiders() {
+        let expected = array![[0.0, 0.75, 0.25], [1.0, 0.0, 0.0], [0.0, 0.0, 0.0]];
+        assert_eq!(weights(TABLE, &["a", "b", "c"]), Ok(expected));
+    }
+
+    #[test]
+    fn each_refusal_names_its_unit_or_key() {
+        for (scheme, units, words) in [
+            (GROUP, ["a", "zed"], "zed"),
+            (GROUP, ["a", "d"], "row 5: d has no `state`"),
+            ("scheme = 'inverse-distance'", ["b", "d"], "b and d are 0 miles apart"),
+            ("scheme = 'inverse-distance'", ["b", "e"], "e is at `lat` 120"),
+            ("scheme = 'nearest'\nk = 2", ["a", "b"], "`model.weights.k` is 2"),
+            ("scheme = 'none'\nk = 2", ["a", "b"], "unknown field `k`"),
+            (TABLE, ["a", "e"], "has e in neither"),
+        ] {
+            let message = weights(scheme, &units).unwrap_err();
+            assert!(message.contains(words), "{message}");
+        }
+    }
+}

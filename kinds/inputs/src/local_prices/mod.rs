@@ -1,0 +1,177 @@
+//! Each industry's price in each place, from regional price parities.
+
+mod example;
+mod prepare;
+#[cfg(test)]
+mod tests;
+
+use isard_models::summary::Summary;
+use isard_tables::exhibit::{Exhibit, Rows};
+use isard_tables::{Column, Levels, Table};
+use ndarray::{Array1, Array2};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use isard_common::bands::with_bands;
+use isard_common::code::Code;
+use isard_engine::Fault;
+use isard_engine::data::{Group, Loader, Sources, data_section};
+use isard_engine::kind::{Job, Kind, Outline, Results};
+use isard_engine::step::{Delivery, Planner, Reader, Ref, Slices, Step, StepType};
+
+pub(crate) struct LocalPrices;
+
+#[derive(Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Spec {
+    data: Data,
+    backcast: Option<Backcast>,
+}
+
+data_section! {
+    struct Data {
+        /// One row for each place and line.
+        table: Sources,
+        /// The column of places.
+        unit: String,
+        /// The column that says what a parity covers, such as goods or rents.
+        line: String,
+        /// The column of parities, in which the nation is 100.
+        value: Code,
+        /// Each `industry` with its `line`, its `share` of spending and, optionally, its national `level`.
+        industries: Sources,
+    }
+}
+
+/// Takes one line back to an earlier year.
+#[derive(Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+struct Backcast {
+    /// One row for each place, in a column named as `data.unit`.
+    table: Sources,
+    /// The line to divide by the growth.
+    line: Code,
+    /// The column of factors by which that line has grown since the earlier year.
+    growth: String,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Prepared {
+    basket: Ref<Basket>,
+    places: usize,
+    industries: usize,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Basket {
+    places: Column,
+    industries: Column,
+    shares: Array1<f64>,
+    levels: Array1<f64>,
+    /// By place and industry, with the nation at 1.
+    parities: Array2<f64>,
+}
+
+#[derive(Serialize)]
+struct Price {
+    basket: Ref<Basket>,
+    unit: String,
+}
+
+impl Step for Price {
+    const STAGE: &'static str = "price";
+    type Output = Delivery;
+
+    fn seconds(&self) -> f64 {
+        0.01
+    }
+
+    fn run(&self, reader: &Reader) -> Result<Delivery, Fault> {
+        let Basket { places, industries, shares, levels, parities } = &*reader.get(self.basket)?;
+        let (prices, unit) = (parities * levels, self.unit.as_str());
+        let by_place = Table::new()
+            .with(unit, places.clone())
+            .with("price", prices.ln().dot(shares).exp().to_vec());
+        let keys = Table::grid([(unit, places.clone()), ("industry", industries.clone())]);
+        let by_industry = keys.with("price", prices.iter().copied().collect::<Vec<_>>());
+        Ok(Delivery::default().table("prices", by_industry).table("price_levels", by_place))
+    }
+}
+
+impl Kind for LocalPrices {
+    const NAME: &'static str = "local-prices";
+    const SUMMARY: &'static str =
+        "Each industry's price in each place, from regional price parities";
+    const VERSION: u32 = 1;
+    const STEPS: &'static [StepType] = &[StepType::of::<Price>()];
+    const LATE_KEYS: &'static [&'static str] = &[];
+
+    type Spec = Spec;
+    type Prepared = Prepared;
+
+    fn sources(spec: &Spec) -> Vec<&Sources> {
+        let backcast = spec.backcast.iter().map(|backcast| &backcast.table);
+        [&spec.data.table, &spec.data.industries]
+            .into_iter()
+            .chain(spec.data.crosswalk_tables())
+            .chain(backcast)
+            .collect()
+    }
+
+    fn prepare(job: &Job<Spec>, loader: &mut Loader, slices: &Slices) -> Result<Prepared, Fault> {
+        let basket = prepare::basket(&job.spec, loader)?;
+        let (places, industries) = basket.parities.dim();
+        Ok(Prepared { basket: slices.put(&basket)?, places, industries })
+    }
+
+    fn plan(job: &Job<Spec>, prepared: &Prepared, planner: &mut Planner) -> Result<(), Fault> {
+        planner.deliver(
+            &Group::default(),
+            Price { basket: prepared.basket, unit: job.spec.data.unit.clone() },
+        );
+        Ok(())
+    }
+
+    fn outline(_: &Job<Spec>, prepared: &Prepared) -> Outline {
+        Outline::default().table("prices", prepared.places * prepared.industries, 3).table(
+            "price_levels",
+            prepared.places,
+            2,
+        )
+    }
+
+    fn exhibits(job: &Job<Spec>, _: &Prepared, results: &Results) -> Result<Vec<Exhibit>, Fault> {
+        let mut exhibits = Vec::new();
+        if let Some(levels) = results.table("price_levels")? {
+            let plot = Rows::of(&levels)
+                .plot(job.spec.data.unit.as_str(), "price")
+                .y_label("Price level")
+                .sorted();
+            let caption = "The geometric mean of the industries' prices, weighted by their shares of spending.";
+            exhibits.push(plot.dots("price_levels", "Price level by place").with_caption(caption));
+        }
+        if let Some(prices) = results.table("prices")? {
+            exhibits.push(spread(&prices)?);
+        }
+        Ok(exhibits)
+    }
+
+    fn example() -> Vec<(&'static str, String)> {
+        example::files()
+    }
+}
+
+fn spread(prices: &Table) -> Result<Exhibit, Fault> {
+    let (industries, values) = (prices.column("industry")?, prices.column("price")?);
+    let levels = Levels::of(industries);
+    let summarise = |rows: &Vec<u32>| {
+        Summary::of(&mut values.take(rows).into_numbers().unwrap_or_default(), 0.9)
+    };
+    let summaries: Vec<Summary> = levels.rows().iter().map(summarise).collect();
+    let table =
+        with_bands(Table::new().with("industry", industries.take(&levels.examples)), &summaries);
+    let plot =
+        Rows::of(&table).plot("industry", "median").band("conf_low", "conf_high").y_label("Price");
+    let caption = "The dot is the median place, and the whisker holds 90% of places.";
+    Ok(plot.dots("prices", "Prices across places, by industry").with_caption(caption))
+}

@@ -1,0 +1,50 @@
+use isard_engine::testing::{self, Ran};
+
+const JOB: &str = "kind = 'local-prices'\n[data]\ntable = 'rpp.csv'\nunit = 'metro'\nline = 'line'\nvalue = 2013\nindustries = 'industries.csv'\n";
+const BACKCAST: &str = "[backcast]\ntable = 'growth.csv'\nline = 3\ngrowth = 'growth'\n";
+const PARITIES: &str = "metro,line,2013\nB,2,100\nB,3,400\nA,1,(NA)\nA,2,81\nA,3,64\n";
+const INDUSTRIES: &str = "industry,line,share,level\nrent,3,0.5,1\nfood,2,0.5,4\n";
+
+/// With one piece of text replaced in every file.
+fn run(job: &str, (old, new): (&str, &str)) -> Result<Ran, String> {
+    let files = [
+        ("job.toml", job),
+        ("rpp.csv", PARITIES),
+        ("industries.csv", INDUSTRIES),
+        ("growth.csv", "metro,growth\nA,4\nB,1\n"),
+    ];
+    testing::run::<super::LocalPrices>(&files.map(|(name, text)| (name, text.replace(old, new))))
+}
+
+#[test]
+fn a_price_level_is_the_geometric_mean_of_its_industries() {
+    for (job, rent, level) in
+        [(JOB.to_owned(), 0.64, 1.44), (format!("{JOB}{BACKCAST}"), 0.16, 0.72)]
+    {
+        let ran = run(&job, ("", "")).unwrap();
+        assert_eq!(ran.numbers("prices", "price"), [3.24, rent, 4.0, 4.0]);
+        let levels = ran.numbers("price_levels", "price");
+        assert!((levels[0] - level).abs() < 1e-14 && (levels[1] - 4.0).abs() < 1e-14);
+    }
+}
+
+#[test]
+fn each_refusal_names_its_place_or_sum() {
+    for (edit, words) in [
+        (("3,0.5", "3,0.4"), "sum to 0.9"),
+        (("A,3,64", "A,3,(NA)"), "A has no `2013` on line 3"),
+        (("3,400\nA,1,(NA)\nA,2,81", "3,(NA)\nA,2,(NA)"), "2 places lack a line: A; B"),
+        (("A,3,64", "A,3,0"), "row 6: `2013` is 0"),
+        (("A,3,64", "A,2,64"), "appears twice"),
+        (("A,4\n", ""), "growth.csv has no row for `metro` A"),
+        (("line = 3", "line = 4"), "`backcast.line` is 4"),
+    ] {
+        let message = run(&format!("{JOB}{BACKCAST}"), edit).err().expect(words);
+        assert!(message.contains(words), "{message}");
+    }
+}
+
+#[test]
+fn the_example_gives_its_locked_results() {
+    isard_engine::testing::check_example::<super::LocalPrices>(env!("CARGO_MANIFEST_DIR"));
+}

@@ -1,0 +1,67 @@
+use isard_engine::testing;
+use isard_engine::testing::{assert_close, assert_says, texts};
+
+/// Pay doubles with a degree, and place 02 pays three times what 01 does. One worker lives in 03.
+const WORKERS: &str = "place,degree,pay,w,industry\n01,no,10,3,a\n01,yes,20,1,a\n02,no,30,1,b\n\
+                       02,yes,60,2,b\n03,yes,14,1,a\n03,,99,1,a\n";
+const INDUSTRIES: &str =
+    "code,year,total,wages,output\na,1,12,10,40\nb,1,5,5,60\na,2,60,40,100\nb,2,9,9,100\n";
+const COMPENSATION: &str =
+    "[compensation]\ntable = 'i.csv'\non = { industry = 'code' }\ntime = 'year'";
+
+fn files(formula: &str, more: &str, workers: &str) -> [(&'static str, String); 3] {
+    let job = format!(
+        "kind = 'wages'\n[data]\ntable = 'w.csv'\nunit = 'place'\nweight = 'w'\n\
+         [model]\nformula = '{formula}'\n{more}"
+    );
+    [("job.toml", job), ("w.csv", workers.into()), ("i.csv", INDUSTRIES.into())]
+}
+
+#[test]
+fn each_place_pays_the_mean_worker_its_own_wage() {
+    let ran = testing::run::<super::Wages>(&files("log(pay) ~ C(degree)", "", WORKERS)).unwrap();
+    assert_eq!(texts(&ran, "wages", "place"), ["01", "02", "03"]);
+    // Half of the weight has a degree.
+    assert_close(&ran.numbers("wages", "wage"), &[10.0, 30.0, 7.0].map(|pay| pay * 2f64.sqrt()));
+    assert_eq!(ran.numbers("wages", "n"), [2.0, 2.0, 1.0]);
+    assert_eq!(ran.numbers("fit", "missing"), [1.0]);
+}
+
+#[test]
+fn the_mean_log_wage_is_the_mean_log_of_earnings() {
+    let ran = testing::run::<super::Wages>(&files("log(pay) ~ w", "", WORKERS)).unwrap();
+    let wages = ran.numbers("wages", "wage");
+    let over_places: f64 = wages.iter().zip([4.0, 3.0, 2.0]).map(|(wage, w)| w * wage.ln()).sum();
+    assert_close(&[over_places], &[(1e3 * 20.0 * 30.0 * 3600.0 * 14.0 * 99.0f64).ln()]);
+}
+
+#[test]
+fn earnings_are_raised_by_their_industrys_pooled_ratio() {
+    let wages = |more| {
+        testing::run::<super::Wages>(&files("log(pay) ~ C(degree)", more, WORKERS))
+            .unwrap()
+            .numbers("wages", "wage")
+    };
+    let (plain, ratio) = (wages(""), (0.12 + 0.3) / (0.1 + 0.2));
+    assert_close(&wages(COMPENSATION), &[plain[0] * ratio, plain[1], plain[2] * ratio]);
+}
+
+#[test]
+fn mistakes_are_refused_with_their_cause() {
+    assert_says(
+        &testing::refusal::<super::Wages>(&files("pay ~ w", "", WORKERS)),
+        &["model.formula", "log(pay)"],
+    );
+    assert_says(
+        &testing::refusal::<super::Wages>(&files("log(pay) ~ w | degree", "", WORKERS)),
+        &["no | part"],
+    );
+    let stranger = format!("{WORKERS}01,no,10,1,mining\n");
+    let message = testing::refusal::<super::Wages>(&files("log(pay) ~ w", COMPENSATION, &stranger));
+    assert_says(&message, &["w.csv, row 8", "mining", "i.csv"]);
+}
+
+#[test]
+fn the_example_gives_its_locked_results() {
+    isard_engine::testing::check_example::<super::Wages>(env!("CARGO_MANIFEST_DIR"));
+}

@@ -1,0 +1,165 @@
+//! The steps that measure dispersion: within each group, and then over the groups.
+
+use std::collections::BTreeMap;
+
+use isard_models::dispersion::{CrossSection, Measure, Observation, Spread, spread};
+use isard_tables::Table;
+use serde::{Deserialize, Serialize};
+
+use super::MEASURES;
+use super::series::Series;
+use isard_engine::Fault;
+use isard_engine::data::TimeAxis;
+use isard_engine::step::{Delivery, Reader, Ref, Step};
+
+#[derive(Serialize)]
+pub(super) struct MeasureGroup {
+    pub(super) observations: Ref<Vec<Observation>>,
+    pub(super) rows: usize,
+}
+
+impl Step for MeasureGroup {
+    const STAGE: &'static str = "measure";
+    type Output = Spread;
+
+    fn seconds(&self) -> f64 {
+        1e-7 * self.rows as f64
+    }
+
+    fn run(&self, reader: &Reader) -> Result<Spread, Fault> {
+        Ok(spread(reader.take(self.observations)?))
+    }
+}
+
+/// One group's `levels` and `extremes`.
+#[derive(Serialize)]
+pub(super) struct DescribeGroup {
+    pub(super) spread: Ref<Spread>,
+    pub(super) time: TimeAxis,
+}
+
+impl Step for DescribeGroup {
+    const STAGE: &'static str = "tabulate";
+    const NAME: &'static str = "describe";
+    type Output = Delivery;
+
+    fn seconds(&self) -> f64 {
+        2e-5
+    }
+
+    fn run(&self, reader: &Reader) -> Result<Delivery, Fault> {
+        let Spread { dates, levels } = &*reader.get(self.spread)?;
+        let [cv, p90_p10, p75_p25] = levels.measures;
+        let statistics = [
+            ("mean", levels.mean),
+            ("min", levels.min),
+            ("max", levels.max),
+            ("max_min", levels.max_min),
+            ("cv", cv),
+            ("p90_p10", p90_p10),
+            ("p75_p25", p75_p25),
+            ("n", levels.units as f64),
+        ];
+        let column = |cell: fn(&CrossSection) -> f64| dates.iter().map(cell).collect::<Vec<_>>();
+        let extremes = (self.time.after(Table::new(), dates.iter().map(|section| section.date)))
+            .with("top", column(|section| section.top))
+            .with("bottom", column(|section| section.bottom))
+            .with("n", column(|section| section.units as f64));
+        Ok(Delivery::default().table("levels", super::row(statistics)).table("extremes", extremes))
+    }
+}
+
+/// Each measure's mean over the groups that have it.
+#[derive(Serialize)]
+pub(super) struct Average {
+    pub(super) groups: Vec<Ref<Spread>>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Averages {
+    measures: [Series; 3],
+    /// The observations behind each date.
+    rows: Vec<usize>,
+}
+
+impl Averages {
+    pub(super) fn of(&self, measure: Measure) -> &Series {
+        &self.measures[measure as usize]
+    }
+}
+
+impl Step for Average {
+    const STAGE: &'static str = "average";
+    type Output = Averages;
+
+    fn seconds(&self) -> f64 {
+        2e-5 * self.groups.len() as f64
+    }
+
+    fn run(&self, reader: &Reader) -> Result<Averages, Fault> {
+        #[derive(Default)]
+        struct Totals {
+            sums: [f64; 3],
+            groups: [u32; 3],
+            rows: usize,
+        }
+        let mut dates: BTreeMap<i32, Totals> = BTreeMap::new();
+        for &group in &self.groups {
+            for section in &reader.get(group)?.dates {
+                let totals = dates.entry(section.date).or_default();
+                totals.rows += section.units;
+                for (at, value) in section.measures.iter().enumerate().filter(|(_, v)| !v.is_nan())
+                {
+                    totals.sums[at] += value;
+                    totals.groups[at] += 1;
+                }
+            }
+        }
+        let series = |at: usize| Series {
+            dates: dates.keys().copied().collect(),
+            values: dates.values().map(|date| date.sums[at] / f64::from(date.groups[at])).collect(),
+        };
+        let rows = dates.values().map(|date| date.rows).collect();
+        Ok(Averages { measures: std::array::from_fn(series), rows })
+    }
+}
+
+/// The table `dispersion`.
+#[derive(Serialize)]
+pub(super) struct TabulateAverages {
+    pub(super) averages: Ref<Averages>,
+    pub(super) time: TimeAxis,
+}
+
+impl Step for TabulateAverages {
+    const STAGE: &'static str = "tabulate";
+    const NAME: &'static str = "dispersion";
+    type Output = Delivery;
+
+    fn seconds(&self) -> f64 {
+        5e-5
+    }
+
+    fn run(&self, reader: &Reader) -> Result<Delivery, Fault> {
+        let averages = reader.get(self.averages)?;
+        let (dates, rows) = (&averages.measures[0].dates, &averages.rows);
+        let cells = || (0..dates.len()).flat_map(|at| MEASURES.map(|measure| (at, measure)));
+        let value = |(at, (_, measure)): (usize, (&str, Measure))| averages.of(measure).values[at];
+        let table = (self.time.after(Table::new(), cells().map(|(at, _)| dates[at])))
+            .with("measure", cells().map(|(_, (name, _))| name).collect::<Vec<_>>())
+            .with("value", cells().map(value).collect::<Vec<_>>())
+            .with("n", cells().map(|(at, _)| rows[at]).collect::<Vec<_>>());
+        let range = rows.iter().min().zip(rows.iter().max()).filter(|(fewest, most)| fewest < most);
+        let unbalanced = range.map(|(fewest, most)| {
+            format!(
+                "Dates have from {fewest} to {most} values, so the measures also move as units and \
+                 groups come and go."
+            )
+        });
+        let undefined = cells().filter(|&cell| value(cell).is_nan()).count();
+        let undefined = (undefined > 0).then(|| {
+            format!("{undefined} values of `dispersion` are empty: there is one unit, or a ratio to zero.")
+        });
+        Ok(Delivery::default().table("dispersion", table).warnings(unbalanced).warnings(undefined))
+    }
+}

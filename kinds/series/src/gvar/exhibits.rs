@@ -1,0 +1,260 @@
+//! The report of a `gvar` job.
+
+use isard_models::gvar::Request;
+use isard_tables::exhibit::{Exhibit, Plot, Rows};
+use isard_tables::{Index, Table};
+
+use super::Spec;
+use super::prepare::Prepared;
+use super::tables::{MEAN_FORECASTS, MEAN_RESPONSES};
+use isard_common::bands;
+use isard_engine::Fault;
+use isard_engine::kind::{Job, Results};
+
+/// Above this many rows, the table of dependence shows the main variable alone.
+const TABLE_ROWS: usize = 20;
+
+/// What the exhibits call things.
+struct Report<'a> {
+    job: &'a Job<Spec>,
+    prepared: &'a Prepared,
+    request: Request,
+    /// The `by` columns, if there are several groups.
+    by: &'a [String],
+    unit: &'a str,
+    shocked: &'a str,
+    /// The first responding variable, which charts by group and by unit show.
+    main: &'a str,
+}
+
+pub(super) fn exhibits(
+    job: &Job<Spec>,
+    prepared: &Prepared,
+    results: &Results,
+) -> Result<Vec<Exhibit>, Fault> {
+    let (spec, request) = (&job.spec, job.spec.request()?);
+    let names: Vec<&String> = spec.variables.keys().collect();
+    let by = if prepared.groups.len() > 1 { &spec.data.by[..] } else { &[] };
+    let (shocked, main) = (names[request.shocked], names[request.of[0]]);
+    let report = Report { job, prepared, request, by, unit: &spec.data.unit, shocked, main };
+
+    let mut exhibits = Vec::new();
+    exhibits.extend(results.table(MEAN_RESPONSES)?.map(|table| report.mean_responses(&table)));
+    if let Some(table) = results.table("responses_by_group")?.filter(|_| !by.is_empty()) {
+        exhibits
+            .extend(["national", "local"].map(|shock| report.responses_by_group(&table, shock)));
+    }
+    exhibits
+        .extend(results.table("responses_by_unit")?.map(|table| report.responses_by_unit(&table)));
+    exhibits
+        .extend(results.table("variance_shares")?.iter().flat_map(|table| report.shares(table)));
+    exhibits.extend(results.table(MEAN_FORECASTS)?.map(|table| report.forecasts(&table)));
+    exhibits.extend(results.table("dependence")?.map(|table| report.dependence(&table)));
+    exhibits.extend(results.table("fit")?.map(|table| report.fit(&table)));
+    Ok(exhibits)
+}
+
+impl Report<'_> {
+    fn response(&self) -> &'static str {
+        if self.request.cumulative { "Cumulative response" } else { "Response" }
+    }
+
+    /// Such as `product`.
+    fn group(&self) -> String {
+        self.by.join(" and ")
+    }
+
+    /// Such as `, averaged over every product`.
+    fn over_groups(&self) -> String {
+        if self.by.is_empty() {
+            String::new()
+        } else {
+            format!(", averaged over every {}", self.group())
+        }
+    }
+
+    fn bands(&self, marks: &str) -> String {
+        match self.job.spec.bootstrap.replicates {
+            0 => String::new(),
+            replicates => {
+                let share = bands::percent(bands::level(self.job));
+                format!(" {marks} hold {share} of {replicates} bootstrap replicates.")
+            }
+        }
+    }
+
+    fn fan<'t>(&self, rows: Rows<'t>) -> Plot<'t> {
+        rows.plot("horizon", "estimate")
+            .band("conf_low", "conf_high")
+            .reference(0.0)
+            .x_label("Periods after the shock")
+            .y_label(self.response())
+    }
+
+    fn mean_responses(&self, table: &Table) -> Exhibit {
+        let Self { shocked, unit, .. } = self;
+        let groups =
+            if self.by.is_empty() { String::new() } else { format!(" and {}", self.group()) };
+        let bias = match self.job.spec.bootstrap.replicates {
+            0 => "",
+            _ => " They are not corrected for bias, so an estimate may lie off its band's centre.",
+        };
+        self.fan(Rows::of(table))
+            .series("shock")
+            .facet("variable")
+            .lines("responses", &format!("{}s to a shock to {shocked}", self.response()))
+            .with_caption(format!(
+                "Generalised responses to one standard deviation, averaged over every {unit}{groups}. A national \
+                 shock strikes the mean of {shocked}; a local shock strikes the responding {unit}.{}{bias}",
+                self.bands("Bands")
+            ))
+    }
+
+    fn responses_by_group(&self, table: &Table, shock: &str) -> Exhibit {
+        let Self { main, shocked, unit, .. } = self;
+        let title = format!(
+            "{} of {main} to a {shock} shock to {shocked}, by {}",
+            self.response(),
+            self.group()
+        );
+        self.fan(Rows::of(table).only("shock", shock).only("variable", *main))
+            .facet(self.by)
+            .panels(48)
+            .shared_y()
+            .lines(&format!("responses_{shock}"), &title)
+            .with_caption(format!("Averaged over every {unit}.{}", self.bands("Bands")))
+    }
+
+    fn responses_by_unit(&self, table: &Table) -> Exhibit {
+        let Self { main, unit, .. } = *self;
+        let horizon = self.request.horizon;
+        Rows::of(table)
+            .only("variable", main)
+            .only("horizon", horizon as f64)
+            .plot(unit, "estimate")
+            .band("conf_low", "conf_high")
+            .facet("shock")
+            .shared_y()
+            .reference(0.0)
+            .y_label(self.response())
+            .sorted()
+            .dots(
+                "responses_by_unit",
+                &format!("{} of {main} at horizon {horizon}, by {unit}", self.response()),
+            )
+            .with_caption(format!(
+                "After a local and a national shock to {}{}.{}",
+                self.shocked,
+                self.over_groups(),
+                self.bands("Whiskers")
+            ))
+    }
+
+    fn shares(&self, table: &Table) -> Vec<Exhibit> {
+        let Self { main, unit, shocked, .. } = *self;
+        let mut table = table.clone();
+        let series = ["All national shocks".to_owned(), format!("National {shocked} alone")];
+        for (column, label) in ["national_share", "shock_share"].into_iter().zip(&series) {
+            let shares = table.remove(column).expect("the table has both shares");
+            table.set(label, shares);
+        }
+        let rows = || {
+            Rows::of(&table).only("variable", main).keep(&series[0], |share| !share.is_missing())
+        };
+        let title = |by: &str| format!("National share of the variance of {main}, by {by}");
+        let dots = |plot: Plot, name: &str, by: &str| {
+            plot.y_label("Share of the unconditional variance")
+                .reference(0.0)
+                .sorted()
+                .dots(name, &title(by))
+        };
+        let mut exhibits = Vec::new();
+        if !self.by.is_empty() {
+            let plot = rows().plot(self.by, &series[..]).mean_over(format!("every {unit}"));
+            let caption = "The rest of the variance is due to local shocks.";
+            exhibits.push(dots(plot, "shares_by_group", &self.group()).with_caption(caption));
+        }
+        let plot = rows().plot(unit, &series[..]).mean_over(format!("every {}", self.group()));
+        exhibits.push(dots(plot, "shares_by_unit", unit));
+        let caption =
+            format!("The national share of each {unit}'s variance{}.", self.over_groups());
+        if let Some(places) = self.mean_by_place(&table, &series[0]) {
+            let map = Rows::of(&places)
+                .plot("Longitude", "Latitude")
+                .colour("National share")
+                .label("place");
+            exhibits.push(
+                map.map("shares_map", &format!("Where {main} moves with the nation"))
+                    .with_caption(caption),
+            );
+        }
+        exhibits.retain(|exhibit| !exhibit.is_empty());
+        exhibits
+    }
+
+    /// Each located unit's mean of a column, for the main variable.
+    fn mean_by_place(&self, table: &Table, column: &str) -> Option<Table> {
+        let (locations, units) = (self.prepared.locations.as_ref()?, &self.prepared.units);
+        let table = table.matching("variable", self.main).ok()?;
+        let shares = table.get(column)?.as_numbers()?;
+        let index = Index::new(&[table.get(self.unit)?]);
+        let mean = |rows: &[u32]| {
+            let known: Vec<f64> = rows
+                .iter()
+                .map(|&row| shares[row as usize])
+                .filter(|share| !share.is_nan())
+                .collect();
+            isard_models::summary::mean(&known)
+        };
+        let places = Table::new()
+            .with("place", units.to_text())
+            .with("Longitude", locations.iter().map(|place| place.longitude).collect::<Vec<_>>())
+            .with("Latitude", locations.iter().map(|place| place.latitude).collect::<Vec<_>>())
+            .with("National share", index.look_up(&[units]).iter().map(mean).collect::<Vec<_>>());
+        Some(places)
+    }
+
+    fn forecasts(&self, table: &Table) -> Exhibit {
+        Rows::of(table)
+            .only("variable", self.main)
+            .plot("date", "estimate")
+            .band("conf_low", "conf_high")
+            .facet(self.by)
+            .x_label("")
+            .y_label(self.main)
+            .lines("forecasts", &format!("Forecasts of {}", self.main))
+            .with_caption(format!(
+                "Averaged over every {}.{}",
+                self.unit,
+                self.bands("Bands, which allow for future shocks,")
+            ))
+    }
+
+    fn dependence(&self, table: &Table) -> Exhibit {
+        // The other variables are often the same in every group, and would only repeat.
+        let rows = Rows::of(table);
+        let rows = if table.rows() > TABLE_ROWS { rows.only("variable", self.main) } else { rows };
+        rows.columns(self.by)
+            .column_as("variable", "Variable")
+            .column_as("mean_correlation", "Mean correlation")
+            .column_as("cd", "CD")
+            .column_as("alpha", "Exponent α")
+            .table("dependence", "Cross-section dependence")
+            .with_caption(
+                "The correlation is a mean over pairs of units. Pesaran's CD is standard normal if units are \
+                 independent. The exponent of Bailey, Kapetanios and Pesaran is 1 if a common factor moves \
+                 every unit, and below 0.5 cannot be told from weak dependence.",
+            )
+    }
+
+    fn fit(&self, table: &Table) -> Exhibit {
+        Rows::of(table)
+            .columns(self.by)
+            .column_as("periods", "Dates")
+            .column_as("lags", "Lags")
+            .column_as("spectral_radius", "Spectral radius")
+            .column_as("failed_replicates", "Failed replicates")
+            .table("fit", "Fit")
+            .with_caption("A model is stable if its spectral radius is below 1.")
+    }
+}

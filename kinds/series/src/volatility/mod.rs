@@ -1,0 +1,229 @@
+//! `kind = "volatility"`: a stochastic volatility model for each group's series.
+
+mod example;
+mod exhibits;
+mod steps;
+#[cfg(test)]
+mod tests;
+
+use indexmap::IndexMap;
+use isard_models::random::Seed;
+use isard_models::summary::mean;
+use isard_models::volatility::Chains;
+use isard_tables::Period;
+use isard_tables::exhibit::Exhibit;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use self::steps::{Sample, TERMS, Tabulate, watched};
+use isard_common::chains::{self, Chunk, Pool, SamplerKeys, VolatilityPriors, refuse_taken_names};
+use isard_engine::Fault;
+use isard_engine::data::{
+    Expr, Group, Loader, Names, Panel, Sources, Span, Unbalanced, data_section,
+};
+use isard_engine::kind::{Job, Kind, Outline, Results};
+use isard_engine::step::{Planner, Ref, Slices, StepType};
+
+const MIN_PERIODS: usize = 4;
+const MAX_PERIODS: usize = 50_000;
+/// Above this autocorrelation the fitted volatility mostly traces the level of the series.
+const MOST_PERSISTENCE: f64 = 0.9;
+/// Draws are stored in single precision, which ends at about 1e±38.
+const SIZES: std::ops::RangeInclusive<f64> = 1e-20..=1e20;
+
+#[derive(Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Spec {
+    data: Data,
+    model: Model,
+    #[serde(default)]
+    priors: VolatilityPriors,
+    #[serde(default)]
+    sampler: SamplerKeys,
+}
+
+data_section! {
+    struct Data dated by time {
+        /// One row for each group and date.
+        table: Sources,
+        /// The columns that tell one series from another.
+        #[serde(default)]
+        by: Names,
+        /// The column of dates, or the year and its quarter or month.
+        time: Names,
+    }
+}
+
+#[derive(Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+struct Model {
+    /// The series, as an expression. The model takes its mean to be zero.
+    value: Expr,
+    /// Subtracts each group's mean between `data.from` and `data.to`.
+    #[serde(default)]
+    demean: bool,
+}
+
+/// One group's series.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Series {
+    group: Group,
+    values: Ref<Vec<f64>>,
+    start: Period,
+    periods: usize,
+}
+
+pub(crate) struct Volatility;
+
+impl Kind for Volatility {
+    const NAME: &'static str = "volatility";
+    const SUMMARY: &'static str = "Stochastic volatility of each group's series, by MCMC";
+    const VERSION: u32 = 1;
+    const STEPS: &'static [StepType] = &[
+        StepType::of::<steps::Sample>(),
+        StepType::of::<chains::Replay<steps::Sample>>(),
+        StepType::of::<chains::Summarise<f64, ()>>(),
+        StepType::of::<chains::Export<f64, ()>>(),
+        StepType::of::<steps::Tabulate>(),
+    ];
+    const LATE_KEYS: &'static [&'static str] = &["priors", "sampler"];
+
+    type Spec = Spec;
+    type Prepared = Vec<Series>;
+
+    fn sources(spec: &Spec) -> Vec<&Sources> {
+        spec.data.crosswalk_tables().chain([&spec.data.table]).collect()
+    }
+
+    fn prepare(
+        job: &Job<Spec>,
+        loader: &mut Loader,
+        slices: &Slices,
+    ) -> Result<Vec<Series>, Fault> {
+        let Spec { data, model, .. } = &job.spec;
+        let own = ["term", "rhat", "ess_bulk", "ess_tail", "chain", "sweep", "value"];
+        refuse_taken_names("data.by", data.by.iter(), &own)?;
+        refuse_taken_names("data.time", data.time.iter(), &[])?;
+        let selection =
+            data.select("data.table", &data.table).by(&data.by).expressions([&model.value]);
+        let value = IndexMap::from([("model.value".to_owned(), model.value.clone())]);
+        let panels =
+            loader.load(&selection)?.panels(loader, &value, Unbalanced::Refuse, Span::EachGroup)?;
+        let store = |panel: Panel| {
+            let values = checked_values(&panel, model.demean, loader)?;
+            let (start, periods) = (panel.dates[0], values.len());
+            Ok(Series { group: panel.group, values: slices.put(&values)?, start, periods })
+        };
+        panels.into_iter().map(store).collect()
+    }
+
+    fn plan(job: &Job<Spec>, groups: &Vec<Series>, planner: &mut Planner) -> Result<(), Fault> {
+        let (priors, schedule) = (job.spec.priors.checked()?, job.spec.sampler.schedule()?);
+        let seed = Seed::new(job.seed);
+        for &Series { ref group, values, start, periods } in groups {
+            let mut chunks = Vec::new();
+            for first in (0..schedule.chains).step_by(Chains::WIDTH) {
+                let chains = first..schedule.chains.min(first + Chains::WIDTH);
+                let kept =
+                    schedule.plan_chain(planner, Sample::length(periods), |previous, stretch| {
+                        Sample {
+                            values,
+                            periods,
+                            priors,
+                            seed,
+                            chains: chains.clone(),
+                            previous,
+                            stretch,
+                        }
+                    });
+                chunks.extend(kept.into_iter().map(|kept| {
+                    (
+                        kept.output,
+                        Chunk { chains: chains.clone(), draws: kept.stretch.recorded().count() },
+                    )
+                }));
+            }
+            let pool = Pool::new(&schedule, chunks);
+            let level = isard_common::bands::level(job);
+            let summaries = pool.summarise(planner, [TERMS.len(), TERMS.len() + periods], level);
+            let time = job.spec.data.time.clone();
+            planner.deliver(group, Tabulate { summaries, schedule, start, periods, time });
+            if job.spec.sampler.export {
+                pool.export(planner, group, &schedule, watched());
+            }
+        }
+        Ok(())
+    }
+
+    fn outline(job: &Job<Spec>, groups: &Vec<Series>) -> Outline {
+        let terms = groups.len() * TERMS.len();
+        let outline = Outline::default()
+            .table("parameters", terms, 7)
+            .table("volatility", groups.iter().map(|series| series.periods).sum(), 7)
+            .table("diagnostics", terms, 5)
+            .headline("parameters", "estimate", &["term"]);
+        match job.spec.sampler.export {
+            true => outline.parquet_table("draws", terms * job.spec.sampler.draws(), 5),
+            false => outline,
+        }
+    }
+
+    fn exhibits(
+        job: &Job<Spec>,
+        groups: &Vec<Series>,
+        results: &Results,
+    ) -> Result<Vec<Exhibit>, Fault> {
+        exhibits::all(job, groups, results)
+    }
+
+    fn example() -> Vec<(&'static str, String)> {
+        vec![
+            ("job.toml", include_str!("example.toml").to_owned()),
+            ("growth.csv", example::growth()),
+        ]
+    }
+}
+
+fn checked_values(panel: &Panel, demean: bool, loader: &mut Loader) -> Result<Vec<f64>, Fault> {
+    let mut values: Vec<f64> = panel.values.iter().copied().collect();
+    let place =
+        if panel.group.keys.is_empty() { String::new() } else { format!(" for {}", panel.group) };
+    let refuse = |complaint: String| Err(Fault::key("model.value", complaint));
+    if !(MIN_PERIODS..=MAX_PERIODS).contains(&values.len()) {
+        let count = values.len();
+        return refuse(format!(
+            "has {count} dates{place}, and must have {MIN_PERIODS} to {MAX_PERIODS}."
+        ));
+    }
+    if isard_common::chains::is_constant(&values) {
+        return refuse(format!(
+            "is constant{place}, so it has no volatility. Leave that series out with `data.filter`."
+        ));
+    }
+    let centre = if demean { mean(&values) } else { 0.0 };
+    values.iter_mut().for_each(|value| *value -= centre);
+    let largest = values.iter().fold(0.0, |largest, value| value.abs().max(largest));
+    if !SIZES.contains(&largest) {
+        return refuse(format!(
+            "reaches {largest:e}{place}. Rescale it to between 1e-20 and 1e20."
+        ));
+    }
+    let carried: f64 = values.windows(2).map(|pair| pair[0] * pair[1]).sum();
+    let persistence = carried / values.iter().map(|value| value * value).sum::<f64>();
+    if persistence > MOST_PERSISTENCE {
+        loader.warn(format!(
+            "`model.value` looks like a level{place}: its autocorrelation about zero is \
+             {persistence:.2}, and the model takes it to be 0. Use its changes, as in \
+             `100 * diff(log(x))`, with `model.demean`."
+        ));
+    }
+    let zeros = values.iter().filter(|&&value| value == 0.0).count();
+    if zeros > 0 {
+        loader.warn(format!(
+            "`model.value` is exactly 0 on {zeros} of {} dates{place}, so its standard deviation \
+             over 10,000 is added to every square.",
+            values.len()
+        ));
+    }
+    Ok(values)
+}

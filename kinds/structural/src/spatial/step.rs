@@ -1,0 +1,267 @@
+//! One sweep point, from expressions to tables.
+
+use std::sync::LazyLock;
+
+use indexmap::IndexMap;
+use isard_models::spatial::{
+    self as model, Allocation, Decomposition, Equilibrium, Fundamentals, NoConvergence, Openness,
+    Parameters,
+};
+use isard_tables::{Column, Expr, Table};
+use serde::Serialize;
+
+use super::geography::{Geography, MILES};
+use super::inputs::{Inputs, OnPairs};
+use super::spec::{self, ALLOCATION, Counterfactual, FUNDAMENTALS, Model, Observed, Regressions};
+use super::{MOMENTS, regressions};
+use isard_engine::Fault;
+use isard_engine::step::{Delivery, Reader, Ref, Step};
+
+/// The solve should return the observed places to rounding; beyond this it found another equilibrium.
+const SAME_PLACES: f64 = 1e-6;
+
+/// Labels that every point's tables share, and that are cheaper to clone than to build.
+static SKILLS: LazyLock<Column> = LazyLock::new(|| vec!["high", "low"].into());
+static PARTS: LazyLock<Column> =
+    LazyLock::new(|| vec!["agglomeration", "distribution", "scarcity"].into());
+static SLOPES: LazyLock<Column> = LazyLock::new(|| MOMENTS.to_vec().into());
+static DISTANCE: LazyLock<Expr> = LazyLock::new(|| Expr::column(MILES));
+
+#[derive(Serialize)]
+pub(super) struct Solve {
+    pub(super) geography: Ref<Geography>,
+    pub(super) places: usize,
+    pub(super) unit: String,
+    pub(super) point: Point,
+}
+
+/// The keys that may differ from one sweep point to the next.
+#[derive(Serialize)]
+pub(super) struct Point {
+    pub(super) parameters: IndexMap<String, f64>,
+    pub(super) model: Option<Model>,
+    pub(super) fundamentals: Option<spec::Fundamentals>,
+    pub(super) observed: Option<Observed>,
+    pub(super) counterfactual: Option<Counterfactual>,
+    pub(super) regressions: Option<Regressions>,
+}
+
+impl Point {
+    /// Evaluates every expression, and solves nothing. Returns the warnings.
+    pub(super) fn check(&self, geography: &Geography) -> Result<Vec<String>, Fault> {
+        let inputs = Inputs { geography, parameters: &self.parameters };
+        if geography.has_miles() {
+            let miles = miles(inputs)?;
+            miles.refuse_neighbours()?;
+            miles.check()?;
+        }
+        self.observed.as_ref().map(|observed| inputs.observed(observed)).transpose()?;
+        inputs.fundamentals(self.fundamentals.as_ref())?;
+        self.effects(inputs)?;
+        self.counterfactual.as_ref().map(|change| inputs.scales(&change.scale)).transpose()?;
+        let today = self.model.as_ref().map(|model| costs(inputs, model));
+        let mut warnings = Vec::new();
+        for costs in today.into_iter().chain(self.new_costs(inputs)) {
+            warnings.extend(costs?.check_costs()?);
+        }
+        Ok(warnings)
+    }
+
+    fn effects<'a>(&self, inputs: Inputs<'a>) -> Result<Option<&'a Column>, Fault> {
+        let name = self.regressions.as_ref().and_then(|asked| asked.effects.as_ref());
+        name.map(|name| inputs.effects(name)).transpose()
+    }
+
+    fn new_costs<'a>(&'a self, inputs: Inputs<'a>) -> Option<Result<OnPairs<'a>, Fault>> {
+        let expression = self.counterfactual.as_ref()?.trade_cost.as_ref()?;
+        Some(inputs.on_pairs("counterfactual.trade_cost", expression))
+    }
+}
+
+fn costs<'a>(inputs: Inputs<'a>, model: &'a Model) -> Result<OnPairs<'a>, Fault> {
+    inputs.on_pairs("model.trade_cost", &model.trade_cost)
+}
+
+fn miles(inputs: Inputs) -> Result<OnPairs, Fault> {
+    inputs.on_pairs(MILES, &DISTANCE)
+}
+
+impl Step for Solve {
+    const STAGE: &'static str = "solve";
+    type Output = Delivery;
+
+    fn seconds(&self) -> f64 {
+        let solves = 1 + usize::from(self.point.counterfactual.is_some());
+        let places = self.places as f64;
+        solves as f64 * (2e-5 + 2e-6 * places + 1e-8 * places * places)
+    }
+
+    fn run(&self, reader: &Reader) -> Result<Delivery, Fault> {
+        let geography = reader.get(self.geography)?;
+        let inputs = Inputs { geography: &geography, parameters: &self.point.parameters };
+        let observed =
+            self.point.observed.as_ref().map(|observed| inputs.observed(observed)).transpose()?;
+        let (mut delivery, allocation, price_index) = match (&self.point.model, observed) {
+            (Some(model), observed) => self.solve(inputs, model, observed)?,
+            (None, observed) => {
+                (Delivery::default(), observed.expect("a job has a model or observed places"), None)
+            }
+        };
+        let mut equilibrium = self.by_place(inputs, ALLOCATION, allocation.columns());
+        if let Some(price_index) = price_index {
+            equilibrium = equilibrium.with("price_index", price_index);
+        }
+        if geography.has_miles() {
+            let miles = miles(inputs)?;
+            let remoteness =
+                model::remoteness(&allocation, miles.pairs, |to, values| miles.write(to, values))?;
+            delivery = with_slopes(delivery, &allocation, &remoteness);
+            if self.point.regressions.is_some() {
+                delivery = regressions::deliver(
+                    delivery,
+                    &allocation,
+                    &remoteness,
+                    self.point.effects(inputs)?,
+                )?;
+            }
+            equilibrium = equilibrium.with("remoteness", remoteness);
+        }
+        Ok(delivery.table("equilibrium", equilibrium))
+    }
+}
+
+impl Solve {
+    /// The tables that need the model; the equilibrium; and its prices, if their level has a meaning.
+    fn solve(
+        &self,
+        inputs: Inputs,
+        spec: &Model,
+        observed: Option<Allocation>,
+    ) -> Result<(Delivery, Allocation, Option<Vec<f64>>), Fault> {
+        let mut parameters = spec.parameters();
+        let mut openness = Openness::default();
+        set_costs(&mut openness, &costs(inputs, spec)?, &parameters)?;
+        let fundamentals = match &observed {
+            None => inputs.fundamentals(self.point.fundamentals.as_ref())?,
+            Some(observed) => {
+                (parameters.total_high, parameters.total_low) =
+                    (observed.n_high.iter().sum(), observed.n_low.iter().sum());
+                model::invert(&parameters, observed, &mut openness).map_err(|error| {
+                    Fault::failed(format_args!(
+                        "the inversion {error}; trade costs may be too high for places to trade"
+                    ))
+                })?
+            }
+        };
+        let found = model::solve(&parameters, &fundamentals, &mut openness)
+            .map_err(unsolved("the equilibrium"))?;
+
+        let mut delivery = Delivery::default();
+        let mut welfare = Table::new().with("skill", SKILLS.clone());
+        if let Some(observed) = &observed {
+            let table = self.by_place(inputs, FUNDAMENTALS, fundamentals.columns());
+            delivery = delivery
+                .table("fundamentals", table)
+                .warnings(other_equilibrium(observed, &found.allocation));
+        } else {
+            welfare = welfare.with("welfare", found.welfare.to_vec());
+            delivery = with_decomposition(
+                delivery,
+                model::decomposition(&parameters, &fundamentals, &found.allocation),
+            );
+        }
+        if let Some(change) = &self.point.counterfactual {
+            let after =
+                self.solve_again(inputs, change, &parameters, &fundamentals, &mut openness)?;
+            welfare = welfare.with(
+                "change",
+                [0, 1].map(|skill| after.welfare[skill] / found.welfare[skill] - 1.0).to_vec(),
+            );
+            delivery = delivery.table(
+                "counterfactual",
+                self.by_place(inputs, ALLOCATION, after.allocation.columns()),
+            );
+        }
+        if welfare.columns().len() > 1 {
+            delivery = delivery.table("welfare", welfare);
+        }
+        Ok((delivery, found.allocation, observed.is_none().then_some(found.price_index)))
+    }
+
+    fn solve_again(
+        &self,
+        inputs: Inputs,
+        change: &Counterfactual,
+        parameters: &Parameters,
+        fundamentals: &Fundamentals,
+        openness: &mut Openness,
+    ) -> Result<Equilibrium, Fault> {
+        let mut scaled = inputs.scales(&change.scale)?;
+        for (factors, before) in scaled.iter_mut().zip(fundamentals.columns()) {
+            factors.iter_mut().zip(before).for_each(|(factor, before)| *factor *= before);
+        }
+        if let Some(costs) = self.point.new_costs(inputs) {
+            set_costs(openness, &costs?, parameters)?;
+        }
+        model::solve(parameters, &scaled.into(), openness).map_err(unsolved("the counterfactual"))
+    }
+
+    fn by_place<const N: usize>(
+        &self,
+        inputs: Inputs,
+        names: [&str; N],
+        columns: [&Vec<f64>; N],
+    ) -> Table {
+        let units = Table::new().with(&self.unit, inputs.geography.units.clone());
+        names
+            .into_iter()
+            .zip(columns)
+            .fold(units, |table, (name, column)| table.with(name, column.clone()))
+    }
+}
+
+fn set_costs(
+    openness: &mut Openness,
+    costs: &OnPairs,
+    parameters: &Parameters,
+) -> Result<(), Fault> {
+    openness.set_costs(costs.pairs, parameters.sigma, |to, values| costs.write(to, values))
+}
+
+fn unsolved(what: &str) -> impl Fn(NoConvergence) -> Fault {
+    move |error| {
+        let cause = "agglomeration (model.alpha, model.phi) may be too strong against congestion (model.gamma)";
+        Fault::failed(format_args!("{what} {error}; {cause}"))
+    }
+}
+
+fn other_equilibrium(observed: &Allocation, found: &Allocation) -> Option<String> {
+    let workers =
+        observed.n_high.iter().zip(&found.n_high).chain(observed.n_low.iter().zip(&found.n_low));
+    let moved = workers
+        .map(|(observed, found)| (found / observed - 1.0).abs())
+        .any(|gap| gap > SAME_PLACES);
+    let warning = "The model has several equilibria, and the one found is not the observed places. Weaken \
+                   model.alpha or model.phi, or strengthen model.gamma.";
+    moved.then(|| warning.to_owned())
+}
+
+fn with_decomposition(delivery: Delivery, parts: Option<Decomposition>) -> Delivery {
+    let Some(Decomposition { agglomeration, distribution, scarcity }) = parts else {
+        let warning = "The two skills' amenities differ, so there is no `decomposition`.";
+        return delivery.warnings([warning.to_owned()]);
+    };
+    let values = vec![agglomeration, distribution, scarcity];
+    delivery.table("decomposition", Table::new().with("part", PARTS.clone()).with("value", values))
+}
+
+fn with_slopes(delivery: Delivery, allocation: &Allocation, remoteness: &[f64]) -> Delivery {
+    let slopes = model::remoteness_slopes(allocation, remoteness);
+    let warning = slopes
+        .is_none()
+        .then(|| "All places are equally remote, so both slopes are missing.".to_owned());
+    let values = slopes.unwrap_or([f64::NAN; 2]).to_vec();
+    delivery
+        .table("moments", Table::new().with("moment", SLOPES.clone()).with("value", values))
+        .warnings(warning)
+}

@@ -17,6 +17,7 @@ pub mod shift_share;
 pub mod simd;
 pub mod spatial;
 pub mod summary;
+pub mod var;
 pub mod volatility;
 pub mod weighted;
 pub mod weights;

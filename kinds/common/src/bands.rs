@@ -10,6 +10,9 @@ pub fn level<Spec>(job: &Job<Spec>) -> f64 {
     job.level.unwrap_or(0.9)
 }
 
+/// The columns that [`with_bands`] adds.
+pub const BAND_COLUMNS: [&str; 4] = ["std_error", "median", "conf_low", "conf_high"];
+
 /// Adds `std_error`, `median`, `conf_low` and `conf_high`, from one summary for each row.
 pub fn with_bands(table: Table, summaries: &[Summary]) -> Table {
     let column = |part: fn(&Summary) -> f64| summaries.iter().map(part).collect::<Vec<_>>();

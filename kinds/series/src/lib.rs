@@ -3,6 +3,7 @@
 mod bayes_gvar;
 mod dispersion;
 mod gvar;
+mod var;
 mod volatility;
 
 use isard_engine::kind::{AnyKind, kind};

@@ -15,9 +15,10 @@ use isard_tables::exhibit::Exhibit;
 use prepare::Prepared;
 use spec::Spec;
 
+use isard_common::bands::BAND_COLUMNS;
 use isard_engine::Fault;
 use isard_engine::data::{Loader, Sources};
-use isard_engine::kind::{Job, Kind, Outline, Results};
+use isard_engine::kind::{Columns, Job, Kind, Outline, Results};
 use isard_engine::step::{Planner, Slices, StepType};
 
 pub(crate) struct Gvar;
@@ -69,17 +70,44 @@ impl Kind for Gvar {
         };
         let (responses, series) =
             (2 * (request.horizon + 1) * request.of.len(), groups * units * variables);
-        let values = if spec.bootstrap.replicates > 0 { 5 } else { 1 };
+        let (by, unit) = (|| Columns::new().keys(&*spec.data.by), [&spec.data.unit]);
+        let bands = BAND_COLUMNS.into_iter().filter(|_| spec.bootstrap.replicates > 0);
+        let values = |keys: Columns| keys.numbers(["estimate"]).numbers(bands.clone());
+        let shock = |keys: Columns| keys.codes(["shock"]).counts(["horizon"]);
+        let of_unit = |keys: Columns| keys.keys(unit).codes(["variable"]);
         let mut outline = Outline::default()
-            .table("responses", groups * units * responses, 5 + values)
-            .table("responses_by_group", groups * responses, 4 + values)
-            .table("responses_by_unit", units * responses, 4 + values)
-            .table("variance_shares", series, 5)
-            .table("dependence", groups * variables, 5)
-            .table("coefficients", series * (2 + (3 * lags + 1) * variables), 6)
-            .table("fit", groups, 5);
+            .table("responses", groups * units * responses, values(of_unit(shock(by()))))
+            .table(
+                "responses_by_group",
+                groups * responses,
+                values(shock(by()).codes(["variable"])),
+            )
+            .table("responses_by_unit", units * responses, values(of_unit(shock(Columns::new()))))
+            .table(
+                "variance_shares",
+                series,
+                of_unit(by()).numbers(["national_share", "shock_share"]),
+            )
+            .table(
+                "dependence",
+                groups * variables,
+                by().codes(["variable"]).numbers(["mean_correlation", "cd", "alpha"]),
+            )
+            .table(
+                "coefficients",
+                series * (2 + (3 * lags + 1) * variables),
+                of_unit(by()).codes(["term"]).numbers(["estimate", "std_error"]),
+            )
+            .table(
+                "fit",
+                groups,
+                by().counts(["periods", "lags"])
+                    .numbers(["spectral_radius"])
+                    .counts(["failed_replicates"]),
+            );
         if request.forecast > 0 {
-            outline = outline.table("forecasts", series * request.forecast, 4 + values);
+            let columns = values(of_unit(by()).dates(&spec.data.time));
+            outline = outline.table("forecasts", series * request.forecast, columns);
         }
         let last = vec![("horizon", (request.horizon as f64).into())];
         outline.headline_where("responses_by_group", "estimate", &["shock", "variable"], last)

@@ -1,0 +1,31 @@
+//! The start of a sample, named so that later data do not change the name.
+
+use isard_engine::step::{Ref, encode};
+use serde::{Deserialize, Serialize, Serializer};
+
+/// A hash of all that a fit up to one origin depends on.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(crate) struct Fingerprint([u8; 32]);
+
+impl Fingerprint {
+    pub(crate) fn of(content: &impl Serialize) -> Self {
+        Self(blake3::hash(&encode(content)).into())
+    }
+}
+
+/// The first `dates` of a stored sample, as a field of a step.
+///
+/// A `Ref` would change the step's key with every new date. This enters the key by its fingerprint
+/// alone, so a longer sample reuses the earlier origins, and no copy is stored for each of them.
+pub(crate) struct Prefix<T> {
+    pub(crate) whole: Ref<T>,
+    pub(crate) dates: usize,
+    /// Of everything that the step reads from `whole`.
+    pub(crate) fingerprint: Fingerprint,
+}
+
+impl<T> Serialize for Prefix<T> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        (self.dates, self.fingerprint).serialize(serializer)
+    }
+}

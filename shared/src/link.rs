@@ -169,9 +169,30 @@ pub async fn store_identity(store: &Store) -> Result<String, StoreError> {
         if let Some(identity) = store.get_record(RECORD).await? {
             return Ok(identity);
         }
-        store.create_record(RECORD, &random_hex()).await?;
+        if let Some(name) = agreed_name(store).await? {
+            store.create_record(RECORD, &name).await?;
+        }
     }
     Err(StoreError::Unavailable(format!("the store {} does not keep its name", store.url())))
+}
+
+/// A damaged identity can only be overwritten, so all who do that must write the same name. They
+/// take it from the first whole one of a series of records, none of which is ever overwritten.
+async fn agreed_name(store: &Store) -> Result<Option<String>, StoreError> {
+    const FOLDER: &str = "identities";
+    let existing = store.list_records(FOLDER).await?;
+    for number in 0..=existing.len() {
+        let record = format!("{FOLDER}/{number}");
+        let is_new = !existing.contains(&number.to_string());
+        if is_new {
+            store.create_record(&record, &random_hex()).await?;
+        }
+        let name = store.get_record(&record).await?;
+        if name.is_some() || is_new {
+            return Ok(name);
+        }
+    }
+    Ok(None)
 }
 
 /// 256 random bits.
@@ -200,6 +221,22 @@ mod tests {
         let names = futures::future::join_all((0..8).map(|_| store_identity(&store))).await;
         let kept = store_identity(&store).await.unwrap();
         assert_eq!(names, vec![Ok(kept); 8]);
+    }
+
+    #[tokio::test]
+    async fn all_who_repair_a_name_at_once_agree() {
+        let folder = tempfile::tempdir().unwrap();
+        let store = Store::open(folder.path().to_str().unwrap()).await.unwrap();
+        let first = store_identity(&store).await.unwrap();
+        for damaged in [&["identity"][..], &["identity", "identities/0"]] {
+            for record in damaged {
+                std::fs::write(folder.path().join("v1").join(record), "torn").unwrap();
+            }
+            let names = futures::future::join_all((0..8).map(|_| store_identity(&store))).await;
+            let kept = store_identity(&store).await.unwrap();
+            assert_eq!(kept == first, damaged.len() == 1);
+            assert_eq!(names, vec![Ok(kept); 8]);
+        }
     }
 
     #[test]

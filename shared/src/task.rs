@@ -59,7 +59,7 @@ impl From<StoreError> for TaskError {
         match error {
             StoreError::Missing(_) | StoreError::Damaged(_) => Self::Lost(message),
             StoreError::Unavailable(_) => Self::Unavailable(message),
-            StoreError::Unusable(_) => Self::Fatal(message),
+            StoreError::Denied(_) | StoreError::Unusable(_) => Self::Fatal(message),
         }
     }
 }

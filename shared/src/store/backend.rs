@@ -1,16 +1,13 @@
 //! From an address to a folder or a bucket.
 
-use std::env;
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::time::Duration;
 
-use object_store::aws::{AmazonS3Builder, AmazonS3ConfigKey};
-use object_store::local::LocalFileSystem;
-use object_store::prefix::PrefixStore;
-use object_store::{BackoffConfig, ClientConfigKey, ObjectStore, RetryConfig};
+use object_store::ObjectStore;
 
 use super::StoreError;
+use super::folder::SharedFolder;
+use super::s3::Settings;
 
 /// Where a store, a source or a publication lives.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -40,7 +37,8 @@ impl Address {
                 .ok_or_else(|| wrong("a file:// address needs an absolute path")),
             Some(("s3", rest)) => {
                 let (bucket, prefix) = rest.split_once('/').unwrap_or((rest, ""));
-                if bucket.is_empty() || bucket.contains(['@', ':']) {
+                let is_plain = |c: char| c.is_ascii_alphanumeric() || "-._".contains(c);
+                if bucket.is_empty() || !bucket.chars().all(is_plain) {
                     return Err(wrong("an s3:// address starts with a bucket, and holds no keys"));
                 }
                 Ok(Self::S3 { bucket: bucket.into(), prefix: prefix.trim_matches('/').into() })
@@ -51,18 +49,25 @@ impl Address {
 
     /// A client rooted at this address. A folder must exist; `durable` syncs each write to disk.
     pub fn connect(&self, durable: bool) -> Result<Arc<dyn ObjectStore>, StoreError> {
-        let unusable = |error| StoreError::Unusable(format!("{self} cannot be opened: {error}"));
-        match self {
-            Self::Folder(path) => {
-                let folder = LocalFileSystem::new_with_prefix(path).map_err(unusable)?;
-                Ok(Arc::new(folder.with_fsync(durable)))
-            }
+        let client = match self {
+            Self::Folder(path) => SharedFolder::connect(path, durable),
             Self::S3 { bucket, prefix } => {
-                let bucket = s3_settings(self)?.with_bucket_name(bucket).build();
-                let prefix = object_store::path::Path::parse(prefix).map_err(Into::into);
-                Ok(Arc::new(PrefixStore::new(bucket.map_err(unusable)?, prefix.map_err(unusable)?)))
+                Settings::from_env().and_then(|settings| settings.connect(bucket, prefix))
             }
-        }
+        };
+        client.map_err(|cause| self.unusable(&cause))
+    }
+
+    /// The same for a bucket that is not in the configured region: its server is asked where it is.
+    pub async fn connect_in_its_region(&self) -> Result<Arc<dyn ObjectStore>, StoreError> {
+        let Self::S3 { bucket, prefix } = self else { return self.connect(false) };
+        let client =
+            async { Settings::from_env()?.in_region_of(bucket).await?.connect(bucket, prefix) };
+        client.await.map_err(|cause| self.unusable(&cause))
+    }
+
+    fn unusable(&self, cause: &str) -> StoreError {
+        StoreError::Unusable(format!("{self} cannot be opened: {cause}"))
     }
 }
 
@@ -76,82 +81,9 @@ impl std::fmt::Display for Address {
     }
 }
 
-fn s3_settings(address: &Address) -> Result<AmazonS3Builder, StoreError> {
-    crate::install_tls_provider();
-    let settings = AmazonS3Builder::from_env();
-    let value = |key| settings.get_config_value(&key).filter(|value| !value.is_empty());
-    let is_true = |text: Option<String>| {
-        text.is_some_and(|text| matches!(&*text.to_lowercase(), "1" | "true" | "yes" | "on" | "y"))
-    };
-    let elsewhere = is_true(env::var("ISARD_INSTANCE_CREDENTIALS").ok())
-        || is_true(value(AmazonS3ConfigKey::SkipSignature));
-    if let Some(variable) = missing_credential(&|key| value(key).is_some(), elsewhere) {
-        return Err(StoreError::Unusable(format!(
-            "{address} needs credentials, and {variable} is not set. Set AWS_ACCESS_KEY_ID and \
-             AWS_SECRET_ACCESS_KEY, or ISARD_INSTANCE_CREDENTIALS=true to use the machine's role."
-        )));
-    }
-    let endpoint = value(AmazonS3ConfigKey::S3Endpoint)
-        .or_else(|| value(AmazonS3ConfigKey::Endpoint))
-        .unwrap_or_default();
-    let allow_http = value(AmazonS3ConfigKey::Client(ClientConfigKey::AllowHttp));
-    if endpoint.starts_with("http://") && !is_true(allow_http) {
-        return Err(StoreError::Unusable(format!(
-            "{address}: the endpoint is plain HTTP. Use https://, or set AWS_ALLOW_HTTP=true."
-        )));
-    }
-    // Brief, so that a wrong address is named in seconds. Tasks outlast longer outages, since the
-    // coordinator retries them.
-    let retry = RetryConfig {
-        backoff: BackoffConfig { max_backoff: Duration::from_secs(2), ..Default::default() },
-        max_retries: 5,
-        retry_timeout: Duration::from_secs(8),
-    };
-    let timeout = AmazonS3ConfigKey::Client(ClientConfigKey::Timeout);
-    // Its clock starts with the request, so it also limits a whole upload.
-    let silence = AmazonS3ConfigKey::Client(ClientConfigKey::ReadTimeout);
-    let mut settings = settings.with_retry(retry);
-    for (key, variable, default) in
-        [(timeout, "AWS_TIMEOUT", "30m"), (silence, "AWS_READ_TIMEOUT", "60s")]
-    {
-        if env::var_os(variable).is_none() {
-            settings = settings.with_config(key, default);
-        }
-    }
-    Ok(settings)
-}
-
-/// The variable to set, where `object_store` would otherwise ask the instance metadata address.
-fn missing_credential(
-    has: &dyn Fn(AmazonS3ConfigKey) -> bool,
-    elsewhere: bool,
-) -> Option<&'static str> {
-    use AmazonS3ConfigKey as K;
-    let has_role = (has(K::WebIdentityTokenFile) && has(K::RoleArn))
-        || has(K::ContainerCredentialsRelativeUri)
-        || (has(K::ContainerCredentialsFullUri) && has(K::ContainerAuthorizationTokenFile));
-    match (has(K::AccessKeyId), has(K::SecretAccessKey)) {
-        (true, true) => None,
-        (true, false) => Some("AWS_SECRET_ACCESS_KEY"),
-        (false, false) if has_role || elsewhere => None,
-        (false, _) => Some("AWS_ACCESS_KEY_ID"),
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn the_metadata_address_is_opt_in() {
-        use AmazonS3ConfigKey as K;
-        let missing = |set: &[K], opted| missing_credential(&|key| set.contains(&key), opted);
-        assert_eq!(missing(&[], false), Some("AWS_ACCESS_KEY_ID"));
-        assert_eq!(missing(&[K::RoleArn], false), Some("AWS_ACCESS_KEY_ID"));
-        assert_eq!(missing(&[K::AccessKeyId], true), Some("AWS_SECRET_ACCESS_KEY"));
-        assert_eq!(missing(&[], true), None);
-        assert_eq!(missing(&[K::RoleArn, K::WebIdentityTokenFile], false), None);
-    }
 
     #[test]
     fn an_address_with_keys_is_refused_without_repeating_them() {

@@ -3,6 +3,10 @@
 mod backend;
 mod envelope;
 mod error;
+pub mod folder;
+mod patience;
+mod profile;
+mod s3;
 #[cfg(test)]
 mod tests;
 
@@ -11,11 +15,12 @@ use std::time::Duration;
 
 pub use backend::Address;
 use bytes::Bytes;
-pub use error::StoreError;
+pub use error::{StoreError, is_in_another_region};
 use futures::{StreamExt, TryStreamExt};
 use jiff::Timestamp;
 use object_store::path::Path;
 use object_store::{GetOptions, ObjectMeta, ObjectStore, ObjectStoreExt, PutMode, PutPayload};
+pub use patience::Patience;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
@@ -135,6 +140,13 @@ impl Store {
     /// Like [`get`](Self::get), where the caller can make the object again.
     pub async fn find(&self, key: Key) -> Result<Option<Vec<Bytes>>, StoreError> {
         absent_as_none(self.get(key).await)
+    }
+
+    /// Whether an object exists, which says nothing of damage.
+    pub async fn has(&self, key: Key) -> Result<bool, StoreError> {
+        let name = object_name(key);
+        let found = self.objects.head(&Path::from(&*name)).await;
+        Ok(absent_as_none(found.map_err(|error| self.explain(&name, &error)))?.is_some())
     }
 
     /// One part of an object, verified, without reading the others. `None` if it has fewer parts.

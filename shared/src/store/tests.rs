@@ -74,21 +74,3 @@ async fn creating_a_record_replaces_only_a_damaged_one() {
     store.create_record("name", &3).await.unwrap();
     assert_eq!(store.get_record::<i32>("name").await, Ok(Some(3)));
 }
-
-#[test]
-fn only_the_s3_errors_that_may_pass_are_tried_again() {
-    let explain = |text: &str| {
-        let error = object_store::Error::Generic { store: "S3", source: text.into() };
-        StoreError::explain("s3://bucket", "key", &error)
-    };
-    for (text, words) in [
-        ("Received redirect without LOCATION, this normally indicates", "AWS_REGION"),
-        ("<Code>IllegalLocationConstraintException</Code>", "AWS_REGION"),
-        ("DeleteObjects request failed for key k: Access Denied (code: AccessDenied)", "denied"),
-        ("<Code>InvalidBucketName</Code>", "InvalidBucketName"),
-    ] {
-        let error = explain(text);
-        assert!(matches!(&error, StoreError::Unusable(cause) if cause.contains(words)), "{error}");
-    }
-    assert!(matches!(explain("<Code>SlowDown</Code>"), StoreError::Unavailable(_)));
-}

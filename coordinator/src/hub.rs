@@ -17,6 +17,8 @@ use crate::{Timing, status};
 
 /// How many ended jobs, and how many incidents, status reports remember.
 const HISTORY: usize = 100;
+/// Rust's own code for a panic. Kubernetes and Slurm take 0 to 3 for the job's ending.
+const PANICKED: i32 = 101;
 
 pub(crate) struct Hub {
     pub(crate) store: Store,
@@ -222,7 +224,7 @@ impl Hub {
         self.state.lock().unwrap_or_else(|_| {
             // The store has all that matters, so a restart is safe where carrying on is not.
             tracing::error!("the scheduler has panicked");
-            std::process::exit(1)
+            std::process::exit(PANICKED)
         })
     }
 }

@@ -10,6 +10,7 @@ use tokio::time::sleep;
 use crate::hub::{Hub, Ticket};
 use crate::scheduler::Event;
 
+const PROGRESS_INTERVAL: Duration = Duration::from_secs(1);
 const FIRST_RETRY: Duration = Duration::from_millis(100);
 const LONGEST_RETRY: Duration = Duration::from_secs(4);
 /// A failure that is not recorded only means that a restart tries the job again, and the store is
@@ -94,6 +95,21 @@ impl Hub {
                 if let Ok(Some(outcome)) = record::outcome(&self.store, &ticket.id).await {
                     self.supersede(&ticket, outcome);
                 }
+            }
+        }
+    }
+
+    pub(crate) async fn record_progress(self: Arc<Self>, id: JobId) {
+        let mut recorded = None;
+        loop {
+            sleep(PROGRESS_INTERVAL).await;
+            let job = self.ticket(&id).map(|(ticket, _)| self.describe(&ticket));
+            let Some(now) = job.and_then(crate::status::progress) else { continue };
+            // Whoever waits hears of a failing store by itself.
+            if recorded.as_ref() != Some(&now)
+                && record::set_progress(&self.store, &id, &now).await.is_ok()
+            {
+                recorded = Some(now);
             }
         }
     }

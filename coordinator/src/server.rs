@@ -13,6 +13,7 @@ use isard_proto::coordinator_service_server::CoordinatorServiceServer;
 use isard_shared::JobId;
 use isard_shared::link::Token;
 use isard_shared::record::Outcome;
+use isard_shared::store::Patience;
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::task::JoinHandle;
@@ -72,7 +73,16 @@ impl Coordinator {
 
     /// Starts a job of the store, unless it has ended, and waits for its end.
     pub async fn see_through(&self, id: &JobId) -> Result<Outcome, JobError> {
-        Ok(self.hub.adopt(id).await?.ended().await)
+        let adopted = Patience::of(self.hub.timing.patience).repeat(
+            || self.hub.adopt(id),
+            |error| if let JobError::Store(cause) = error { Some(cause) } else { None },
+        );
+        Ok(adopted.await?.ended().await)
+    }
+
+    /// Keeps a job's progress in the store, for a client that has no route to the coordinator.
+    pub fn record_progress(&self, id: &JobId) {
+        self.hub.spawn(self.hub.clone().record_progress(id.clone()));
     }
 
     /// Tells the workers to exit, and stops once everyone has hung up.

@@ -2,7 +2,7 @@
 
 use isard_proto::{JobState, JobStatus, Progress, WorkerStatus};
 use isard_shared::JobId;
-use isard_shared::record::{Ending, Outcome, Request};
+use isard_shared::record::{self, Ending, Outcome, Request};
 use jiff::Timestamp;
 
 /// What the store's records say of a job.
@@ -27,6 +27,13 @@ pub fn recorded(id: &JobId, request: &Request, outcome: Option<&Outcome>) -> Job
         failures,
         progress: None,
     }
+}
+
+/// How far a running job has come.
+pub fn progress(job: JobStatus) -> Option<record::Progress> {
+    let progress = job.progress?;
+    let (fraction, summary) = (progress.fraction, summary(&progress));
+    Some(record::Progress { fraction, summary, obstacle: job.cause })
 }
 
 /// Such as `bootstrap, 120 of 400 tasks, 2 min left`.

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use futures::future::{try_join, try_join_all};
 use jiff::Timestamp;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -12,6 +13,9 @@ use crate::{JobId, Key, Store, StoreError};
 const FOLDER: &str = "jobs";
 const REQUEST: &str = "request";
 const OUTCOME: &str = "outcome";
+/// The outcome of an earlier run that delivered, set aside when the job was submitted again.
+const RESULT: &str = "result";
+const PROGRESS: &str = "progress";
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Request {
@@ -41,6 +45,12 @@ pub enum Ending {
     Refused(String),
     Failed(String),
     Cancelled,
+}
+
+impl Outcome {
+    fn has_result(&self) -> bool {
+        matches!(self.ending, Ending::Delivered(_))
+    }
 }
 
 impl Ending {
@@ -74,6 +84,17 @@ pub struct StageTime {
     pub seconds: f64,
 }
 
+/// How far a job has come, for clients that have no route to its coordinator.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Progress {
+    /// From 0 to 1.
+    pub fraction: f64,
+    /// The stage, its tasks and the time left, in words.
+    pub summary: String,
+    /// What holds the job up.
+    pub obstacle: Option<String>,
+}
+
 /// A job that the store has a request for.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Listed {
@@ -81,9 +102,12 @@ pub struct Listed {
     pub ended: bool,
 }
 
-/// Records a request, and reopens the job if it had ended.
+/// Records a request, and reopens the job if it had ended. A result that it had is kept.
 pub async fn submit(store: &Store, id: &JobId, request: &Request) -> Result<(), StoreError> {
-    write(store, id, REQUEST, request).await?;
+    let ((), earlier) = try_join(write(store, id, REQUEST, request), outcome(store, id)).await?;
+    if let Some(earlier) = earlier.filter(Outcome::has_result) {
+        write(store, id, RESULT, &earlier).await?;
+    }
     store.remove_record(&name(id, OUTCOME)).await
 }
 
@@ -99,10 +123,27 @@ pub async fn outcome(store: &Store, id: &JobId) -> Result<Option<Outcome>, Store
     read(store, id, OUTCOME).await
 }
 
+/// The outcome of the latest run that delivered a result, whatever became of the runs after it.
+pub async fn result(store: &Store, id: &JobId) -> Result<Option<Outcome>, StoreError> {
+    match outcome(store, id).await?.filter(Outcome::has_result) {
+        Some(latest) => Ok(Some(latest)),
+        None => read(store, id, RESULT).await,
+    }
+}
+
+pub async fn progress(store: &Store, id: &JobId) -> Result<Option<Progress>, StoreError> {
+    read(store, id, PROGRESS).await
+}
+
+pub async fn set_progress(store: &Store, id: &JobId, now: &Progress) -> Result<(), StoreError> {
+    write(store, id, PROGRESS, now).await
+}
+
 /// Drops a job's records, the request first, so that it never looks unfinished.
 pub async fn forget(store: &Store, id: &JobId) -> Result<(), StoreError> {
     store.remove_record(&name(id, REQUEST)).await?;
-    store.remove_record(&name(id, OUTCOME)).await
+    let others = [OUTCOME, RESULT, PROGRESS].map(|record| name(id, record));
+    try_join_all(others.iter().map(|name| store.remove_record(name))).await.map(drop)
 }
 
 pub async fn list(store: &Store) -> Result<Vec<Listed>, StoreError> {

@@ -15,7 +15,7 @@ mod run;
 pub mod step;
 pub mod testing;
 
-pub use data::Location;
+pub use data::{DownloadKeys, Location};
 pub use definition::{Definition, Input, Member, StoredFile};
 pub use fault::Fault;
 pub use job::{JobFile, JobText, schema};

@@ -45,6 +45,7 @@ pub trait AnyKind: Sync {
 
 pub trait AnyJob {
     fn locations(&self) -> Vec<Location>;
+    fn downloads(&self) -> Vec<(Location, crate::DownloadKeys)>;
     fn definitions(&self) -> (&IndexMap<String, String>, &IndexMap<String, f64>);
     /// The kind's keys, with their defaults filled in.
     fn resolved(&self) -> Json;
@@ -105,6 +106,10 @@ impl<K: Kind> Typed<K> {
 impl<K: Kind> AnyJob for Typed<K> {
     fn locations(&self) -> Vec<Location> {
         K::sources(&self.0.spec).into_iter().flat_map(|sources| sources.locations()).collect()
+    }
+
+    fn downloads(&self) -> Vec<(Location, crate::DownloadKeys)> {
+        K::sources(&self.0.spec).into_iter().flat_map(|sources| sources.downloads()).collect()
     }
 
     fn definitions(&self) -> (&IndexMap<String, String>, &IndexMap<String, f64>) {

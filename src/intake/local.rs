@@ -6,35 +6,43 @@ use std::path::{Path, PathBuf};
 use isard_engine::StoredFile;
 use isard_shared::Store;
 use isard_shared::store::Address;
+use tokio::sync::Semaphore;
 
-use crate::failure::Failure;
+use crate::failure::{Failure, blocking, in_order};
 
-pub(super) fn upload(
+/// Copies the files that `pattern` names, as many at once as there are `turns`.
+pub(super) async fn upload(
     store: Option<&Store>,
     folder: &Path,
     pattern: &str,
+    turns: &Semaphore,
 ) -> Result<Vec<StoredFile>, Failure> {
-    let copy = |(name, path): (String, PathBuf)| {
-        let unreadable = |error| {
-            Failure::refused(format!("{} cannot be read: {error}.{}", path.display(), hint(&path)))
-        };
-        let mut file = File::open(&path).map_err(unreadable)?;
-        let before = file.metadata().map_err(unreadable)?;
-        if !before.is_file() {
-            let what = "is not a file. Name one, or several with a glob such as data/*.csv";
-            return Err(Failure::refused(format!("{} {what}.", path.display())));
-        }
-        let stored = StoredFile::upload(store, name, &mut file).map_err(unreadable)??;
-        let after = file.metadata().map_err(unreadable)?;
-        if (after.len(), after.modified().ok()) != (stored.bytes, before.modified().ok()) {
-            return Err(Failure::system(format!(
-                "{} changed while it was read. Try again.",
-                path.display()
-            )));
-        }
-        Ok(stored)
+    let copies = find(folder, pattern)?.into_iter().map(|(name, path)| async move {
+        let (_turn, store) = (turns.acquire().await, store.cloned());
+        blocking(move || copy(store.as_ref(), name, &path)).await
+    });
+    in_order(copies).await
+}
+
+fn copy(store: Option<&Store>, name: String, path: &Path) -> Result<StoredFile, Failure> {
+    let unreadable = |error| {
+        Failure::refused(format!("{} cannot be read: {error}.{}", path.display(), hint(path)))
     };
-    find(folder, pattern)?.into_iter().map(copy).collect()
+    let mut file = File::open(path).map_err(unreadable)?;
+    let before = file.metadata().map_err(unreadable)?;
+    if !before.is_file() {
+        let what = "is not a file. Name one, or several with a glob such as data/*.csv";
+        return Err(Failure::refused(format!("{} {what}.", path.display())));
+    }
+    let stored = StoredFile::upload(store, name, &mut file).map_err(unreadable)??;
+    let after = file.metadata().map_err(unreadable)?;
+    if (after.len(), after.modified().ok()) != (stored.bytes, before.modified().ok()) {
+        return Err(Failure::system(format!(
+            "{} changed while it was read. Try again.",
+            path.display()
+        )));
+    }
+    Ok(stored)
 }
 
 /// Each file's name as the job would spell it, and its path, in the order of the names.

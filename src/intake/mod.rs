@@ -1,22 +1,29 @@
 //! From a job file on this machine to a definition in the store. Only here are users' paths opened.
 
+mod download;
 mod local;
+mod redaction;
 mod remote;
+mod secrets;
 mod text;
+mod web;
 
-use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use isard_engine::Location;
-use isard_engine::{Definition, Input, JobFile, JobText, Member};
+use isard_engine::{Definition, DownloadKeys, Fault, Input, JobFile, JobText, Location, Member};
 use isard_shared::{JobId, Store, record};
+use redaction::redact;
+use secrets::Secrets;
+pub(crate) use secrets::unmarked;
+use tokio::sync::Semaphore;
 
 use crate::commands::JobOptions;
-use crate::failure::{Failure, blocking};
+use crate::failure::{Failure, in_order};
 use crate::kinds::KINDS;
 
 const MOST_JOBS: usize = 200;
+const FILES_AT_ONCE: usize = 16;
 
 /// A job after the jobs that it reads, each with valid keys. No data has been read yet.
 #[derive(Clone)]
@@ -34,7 +41,7 @@ struct Found {
 
 enum Want {
     Files(String),
-    Url(remote::Source),
+    Url(Box<remote::Source>),
     Job(usize),
 }
 
@@ -73,34 +80,47 @@ impl Walk {
             return Ok(position);
         }
         self.check_trail(&path, &name)?;
-        let mut job = JobText { name, text, overrides };
-        let file = JobFile::parse(KINDS, job.clone())?;
+        let written = JobText { name, text, overrides };
+        // A refusal may quote a value, and with it a key.
+        let mut secrets = Secrets::default();
+        redact(&written, &|_| false, &mut secrets);
+        let scrubbed = |fault: Fault| Failure::refused(secrets.scrub(&fault.to_string()));
+        let file = JobFile::parse(KINDS, written.clone()).map_err(scrubbed)?;
+        let locations = file.locations().map_err(scrubbed)?;
+        let mut downloads = file.downloads().map_err(scrubbed)?;
         let folder = given.parent().unwrap_or(Path::new("")).to_owned();
-        self.trail.push((path.clone(), job.name.clone()));
+        self.trail.push((path.clone(), written.name.clone()));
         let mut wants = Vec::new();
-        for location in file.locations()? {
-            wants.push(self.want(location, &folder, &job.name)?);
+        for location in &locations {
+            let keys = downloads.remove(location);
+            wants.push(self.want(location.clone(), keys, &folder, &written.name)?);
         }
         self.trail.pop();
-        hide_secrets(&mut job, &wants)?;
+        let resolved = file.resolved().map_err(scrubbed)?;
+        let job = redaction::for_the_store(&written, &resolved, &locations, secrets);
         self.found.push(Found { path, folder, kind: file.kind(), job, wants });
         Ok(self.found.len() - 1)
     }
 
+    /// What a location stands for, and its name in the store.
     fn want(
         &mut self,
         location: Location,
+        keys: Option<DownloadKeys>,
         folder: &Path,
         reader: &str,
     ) -> Result<(Location, Want), Failure> {
+        let refused = |cause| Failure::refused(format!("{reader}: {cause}."));
         let want = match &location {
+            Location::File(url) if url.contains("://") && !url.starts_with("file://") => {
+                let source =
+                    remote::Source::new(url, &keys.unwrap_or_default()).map_err(refused)?;
+                return Ok((Location::File(source.shown.clone()), Want::Url(source.into())));
+            }
+            _ if keys.is_some() => return Err(refused(format!("{location} {}", remote::NOT_WEB))),
             Location::Job { job, .. } => {
                 let name = Path::new(reader).with_file_name(job).to_string_lossy().into_owned();
                 Want::Job(self.visit(&folder.join(job), name, Vec::new())?)
-            }
-            Location::File(url) if url.contains("://") && !url.starts_with("file://") => {
-                let source = remote::Source::parse(url)?;
-                return Ok((Location::File(source.shown().to_owned()), Want::Url(source)));
             }
             Location::File(pattern) => Want::Files(pattern.clone()),
         };
@@ -125,63 +145,40 @@ impl Walk {
     }
 }
 
-/// Rewrites the job so that what is stored and reported names each URL without its secrets.
-fn hide_secrets(job: &mut JobText, wants: &[(Location, Want)]) -> Result<(), Failure> {
-    let urls = wants
-        .iter()
-        .filter_map(|(_, want)| if let Want::Url(url) = want { Some(url) } else { None });
-    let mut secret: Vec<_> = urls.filter(|url| url.written() != url.shown()).collect();
-    if secret.is_empty() {
-        return Ok(());
-    }
-    // One URL may be the start of another.
-    secret.sort_by_key(|url| std::cmp::Reverse(url.written().len()));
-    for text in std::iter::once(&mut job.text).chain(&mut job.overrides) {
-        *text = secret
-            .iter()
-            .fold(std::mem::take(text), |text, url| text.replace(url.written(), url.shown()));
-    }
-    let expected: BTreeSet<Location> = wants.iter().map(|(location, _)| location.clone()).collect();
-    if JobFile::parse(KINDS, job.clone())?.locations()? == expected {
-        return Ok(());
-    }
-    Err(Failure::refused(format!(
-        "{}: write each URL on one line and without backslashes, so that its query can be kept \
-         out of the store.",
-        job.name
-    )))
-}
-
 impl Jobs {
     /// Copies the inputs into the store. Without one it only reads them, to learn the job's id.
     pub(crate) async fn upload(self, store: Option<&Store>) -> Result<Uploaded, Failure> {
-        let mut members = Vec::new();
-        for found in self.0.iter() {
-            let mut inputs = Vec::new();
-            for (location, want) in &found.wants {
+        self.copy_inputs(store, false).await
+    }
+
+    async fn copy_inputs(
+        self,
+        store: Option<&Store>,
+        is_repair: bool,
+    ) -> Result<Uploaded, Failure> {
+        let turns = &Semaphore::new(FILES_AT_ONCE);
+        let members = self.0.iter().map(|found| async move {
+            let inputs = found.wants.iter().map(|(location, want)| async move {
                 let files = match want {
-                    Want::Job(position) => {
-                        inputs.push((location.clone(), Input::Job(*position)));
-                        continue;
+                    Want::Job(position) => return Ok((location.clone(), Input::Job(*position))),
+                    Want::Url(source) => {
+                        let _turn = turns.acquire().await;
+                        vec![source.upload(store, is_repair).await?]
                     }
-                    Want::Url(source) => source.upload(store).await,
                     Want::Files(pattern) => {
-                        let (store, folder, pattern) =
-                            (store.cloned(), found.folder.clone(), pattern.clone());
-                        blocking(move || local::upload(store.as_ref(), &folder, &pattern)).await
+                        local::upload(store, &found.folder, pattern, turns).await?
                     }
                 };
-                let files = files.map_err(|failure| match failure {
-                    Failure::Refused(cause) => {
-                        Failure::refused(format!("{}: {cause}", found.job.name))
-                    }
-                    other => other,
-                })?;
-                inputs.push((location.clone(), Input::Files(files)));
-            }
-            members.push(Member { job: found.job.clone(), inputs });
-        }
-        Ok(Uploaded { jobs: self, definition: Definition::new(KINDS, members) })
+                Ok((location.clone(), Input::Files(files)))
+            });
+            let inputs = in_order(inputs).await.map_err(|failure| match failure {
+                Failure::Refused(cause) => Failure::refused(format!("{}: {cause}", found.job.name)),
+                other => other,
+            })?;
+            Ok(Member { job: found.job.clone(), inputs })
+        });
+        let definition = Definition::new(KINDS, in_order(members).await?);
+        Ok(Uploaded { jobs: self, definition })
     }
 }
 
@@ -195,7 +192,8 @@ impl Uploaded {
         Ok(id)
     }
 
+    /// Uploads the inputs again, since the store has lost or damaged one.
     pub(crate) async fn again(self, store: &Store) -> Result<Self, Failure> {
-        self.jobs.upload(Some(store)).await
+        self.jobs.copy_inputs(Some(store), true).await
     }
 }

@@ -3,35 +3,37 @@
 use std::io::{Seek, Write};
 use std::time::Duration;
 
-use bytes::Bytes;
-use futures::stream::BoxStream;
-use futures::{StreamExt, TryStreamExt};
-use isard_engine::StoredFile;
-use isard_shared::store::Address;
+use futures::{StreamExt, TryStreamExt, stream};
+use isard_engine::{DownloadKeys, StoredFile};
+use isard_shared::store::{Address, is_in_another_region};
 use isard_shared::{Key, Store, StoreError};
 use object_store::GetOptions;
-use reqwest::{Response, StatusCode, header};
 use serde::{Deserialize, Serialize};
-use url::Url;
 
+use super::download::{Download, Setback, Version};
+use super::secrets::Secrets;
+use super::web::WebSource;
 use crate::failure::{Failure, blocking};
 
 const ATTEMPTS: u32 = 4;
 const FIRST_PAUSE: Duration = Duration::from_millis(250);
 const LONGEST_PAUSE: Duration = Duration::from_secs(60);
-const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
-const SILENCE_TIMEOUT: Duration = Duration::from_secs(30);
 const MOST_BYTES: u64 = 256 << 30;
-const MOST_REDIRECTS: usize = 10;
+const BLOCKS_AT_ONCE: usize = 32;
+const LONGEST_CAUSE: usize = 600;
+pub(super) const NOT_WEB: &str = "takes no `headers` or `timeout`, which are for https://";
 
 pub(super) struct Source {
-    written: String,
-    shown: String,
+    /// The URL without anything that may be a secret.
+    pub(super) shown: String,
+    /// The name under which the store remembers it.
+    record: String,
     place: Place,
+    secrets: Secrets,
 }
 
 enum Place {
-    Web(Url),
+    Web(Box<WebSource>),
     Bucket { bucket: Address, key: String },
 }
 
@@ -42,101 +44,86 @@ struct Remembered {
     file: StoredFile,
 }
 
-#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
-struct Version {
-    etag: Option<String>,
-    modified: Option<String>,
-    /// A hash of the URL that answered, after redirects. The other two hold for it alone.
-    resource: Option<String>,
-}
-
-struct Download {
-    version: Version,
-    body: BoxStream<'static, Result<Bytes, Setback>>,
-}
-
-enum Setback {
-    /// The cause, and the pause that the server asked for.
-    Passing(String, Option<Duration>),
-    Final(Failure),
-}
-
 impl Source {
-    pub(super) fn parse(written: &str) -> Result<Self, Failure> {
-        let source = |shown, place| Ok(Self { written: written.to_owned(), shown, place });
-        if let Ok(Address::S3 { bucket, prefix }) = Address::parse(written) {
-            let bucket = Address::S3 { bucket, prefix: String::new() };
-            return source(written.to_owned(), Place::Bucket { bucket, key: prefix });
+    /// Takes the values of any `${NAME}` from the environment.
+    pub(super) fn new(written: &str, keys: &DownloadKeys) -> Result<Self, String> {
+        let mut secrets = Secrets::default();
+        let shown = secrets.hide_in_url(written);
+        let unset = |name| format!("{shown} needs the variable {name}, which is not set");
+        let url = secrets.expand(written).map_err(unset)?;
+        let mut headers = Vec::new();
+        for (name, value) in &keys.headers {
+            secrets.hide_in_header(name, value);
+            headers.push((name.clone(), secrets.expand(value).map_err(unset)?));
         }
-        let url = Url::parse(written).ok().filter(is_safe).ok_or_else(|| {
-            Failure::refused("a source's URL must be s3://bucket/key or https://…; plain http:// is for loopback only.")
-        })?;
-        // Statistics offices take their API keys in the query.
-        let is_secret =
-            url.query().is_some() || url.password().is_some() || !url.username().is_empty();
-        let shown = match is_secret {
-            true => {
-                let mark = &Key::of(written.as_bytes()).to_string()[..8];
-                format!(
-                    "{}{}?hidden-{mark}",
-                    url.origin().ascii_serialization(),
-                    url.path().replace('\'', "%27")
-                )
+        let place = match Address::parse(&url) {
+            Ok(Address::S3 { .. }) if *keys != DownloadKeys::default() => {
+                return Err(format!("{shown} {NOT_WEB}"));
             }
-            false => written.to_owned(),
+            Ok(Address::S3 { bucket, prefix }) => {
+                Place::Bucket { bucket: Address::S3 { bucket, prefix: String::new() }, key: prefix }
+            }
+            _ => Place::Web(WebSource::new(&url, &headers, keys.timeout)?.into()),
         };
-        source(shown, Place::Web(url))
+        let request =
+            headers.iter().fold(url, |all, (name, value)| format!("{all}\n{name}: {value}"));
+        Ok(Self {
+            shown,
+            record: format!("sources/{}", Key::of(request.as_bytes())),
+            place,
+            secrets,
+        })
     }
 
-    pub(super) fn written(&self) -> &str {
-        &self.written
-    }
-
-    /// The URL without anything that may be a secret.
-    pub(super) fn shown(&self) -> &str {
-        &self.shown
-    }
-
-    pub(super) async fn upload(&self, store: Option<&Store>) -> Result<Vec<StoredFile>, Failure> {
-        let record = format!("sources/{}", Key::of(self.written.as_bytes()));
-        let remembered = match store {
-            Some(store) => recall(store, &record).await?,
+    /// With `is_repair`, what the store remembers is not trusted.
+    pub(super) async fn upload(
+        &self,
+        store: Option<&Store>,
+        is_repair: bool,
+    ) -> Result<StoredFile, Failure> {
+        let remembered = match store.filter(|_| !is_repair) {
+            Some(store) => recall(store, &self.record).await?,
             None => None,
         };
         let known = remembered.as_ref().map(|known| known.version.clone()).unwrap_or_default();
+        let (own, name) = (store.cloned(), self.shown.clone());
         let (version, mut spool) = match (self.download_patiently(&known).await?, remembered) {
             (Some(downloaded), _) => downloaded,
-            (None, Some(remembered)) => return Ok(vec![remembered.file]),
-            (None, None) => {
-                return Err(Failure::system(format!("{} sent no content.", self.shown)));
-            }
+            (None, Some(remembered)) => return Ok(StoredFile { name, ..remembered.file }),
+            (None, None) => return Err(Failure::system(format!("{name} sent no content."))),
         };
-        let (own, name) = (store.cloned(), self.shown.clone());
         let file = blocking(move || {
             Ok(StoredFile::upload(own.as_ref(), name, &mut spool).map_err(Failure::system)??)
         });
         let remembered = Remembered { version, file: file.await? };
         if let Some(store) = store {
-            store.put_record(&record, &remembered).await?;
+            store.put_record(&self.record, &remembered).await?;
         }
-        Ok(vec![remembered.file])
+        Ok(remembered.file)
     }
 
     async fn download_patiently(
         &self,
         known: &Version,
     ) -> Result<Option<(Version, std::fs::File)>, Failure> {
+        // A server may repeat the key that it was sent.
+        let told = |cause: &str| {
+            let cause: String = self.secrets.scrub(cause).chars().take(LONGEST_CAUSE).collect();
+            format!("{}: {cause}", self.shown)
+        };
         let mut attempt = 1;
         loop {
             let asked = match self.download(known).await {
                 Ok(downloaded) => return Ok(downloaded),
-                Err(Setback::Final(failure)) => return Err(failure),
+                Err(Setback::Refused(cause)) => return Err(Failure::refused(told(&cause))),
+                Err(Setback::Failed(cause)) => return Err(Failure::system(told(&cause))),
                 Err(Setback::Passing(cause, _)) if attempt == ATTEMPTS => {
-                    let url = &self.shown;
-                    return Err(Failure::system(format!("{url} failed {ATTEMPTS} times: {cause}")));
+                    return Err(Failure::system(told(&format!(
+                        "it failed {ATTEMPTS} times: {cause}"
+                    ))));
                 }
                 Err(Setback::Passing(cause, asked)) => {
-                    tracing::warn!("{}: {cause}; trying again", self.shown);
+                    tracing::warn!("trying again: {}", told(&cause));
                     asked.unwrap_or_default()
                 }
             };
@@ -149,132 +136,58 @@ impl Source {
     /// The whole file in a temporary one, or `None` if it is still the `known` version.
     async fn download(&self, known: &Version) -> Result<Option<(Version, std::fs::File)>, Setback> {
         let reply = match &self.place {
-            Place::Web(url) => self.ask_web(url, known).await?,
-            Place::Bucket { bucket, key } => self.ask_bucket(bucket, key, known).await?,
+            Place::Web(source) => source.ask(known).await?,
+            Place::Bucket { bucket, key } => ask_bucket(bucket, key, known).await?,
         };
         let Some(Download { version, mut body }) = reply else { return Ok(None) };
-        let no_room = |error| {
-            Setback::Final(Failure::system(format!("{} cannot be saved: {error}", self.shown)))
-        };
+        let no_room = |error| Setback::Failed(format!("it cannot be saved: {error}"));
         let (mut spool, mut size) = (tempfile::tempfile().map_err(no_room)?, 0);
         while let Some(bytes) = body.try_next().await? {
             size += bytes.len() as u64;
             if size > MOST_BYTES {
-                return Err(self.refusal(format!("is above the limit of {} GiB", MOST_BYTES >> 30)));
+                let limit = MOST_BYTES >> 30;
+                return Err(Setback::Refused(format!("it is above the limit of {limit} GiB.")));
             }
             spool.write_all(&bytes).map_err(no_room)?;
         }
         spool.rewind().map_err(no_room)?;
         Ok(Some((version, spool)))
     }
+}
 
-    async fn ask_web(&self, url: &Url, known: &Version) -> Result<Option<Download>, Setback> {
-        let resource =
-            |reply: &Response| Some(Key::of(reply.url().as_str().as_bytes()).to_string());
-        let mut reply = get(url, known).await?;
-        // A redirect may now lead to another file, whose tag or date matches by chance.
-        if reply.status() == StatusCode::NOT_MODIFIED && resource(&reply) != known.resource {
-            reply = get(url, &Version::default()).await?;
-        }
-        let text = |name| Some(reply.headers().get(name)?.to_str().ok()?.to_owned());
-        // A file may change again within the second of its date, which then proves nothing.
-        let modified =
-            text(header::LAST_MODIFIED).filter(|date| Some(date) != text(header::DATE).as_ref());
-        let version = Version { etag: text(header::ETAG), modified, resource: resource(&reply) };
-        match reply.status() {
-            StatusCode::OK => {
-                Ok(Some(Download { version, body: reply.bytes_stream().map_err(passing).boxed() }))
-            }
-            StatusCode::NOT_MODIFIED => Ok(None),
-            status if status.is_server_error() || [408, 429].contains(&status.as_u16()) => {
-                let seconds = text(header::RETRY_AFTER).and_then(|value| value.parse::<u64>().ok());
-                let cause = format!("the server answered {status}");
-                Err(Setback::Passing(cause, seconds.map(Duration::from_secs)))
-            }
-            status => Err(self.refusal(format!("answered {status}. Check the address"))),
-        }
+async fn ask_bucket(
+    bucket: &Address,
+    key: &str,
+    known: &Version,
+) -> Result<Option<Download>, Setback> {
+    let setback = |error: StoreError| match error {
+        StoreError::Missing(_) => Setback::Refused("it does not exist. Check the key.".to_owned()),
+        StoreError::Unavailable(cause) => Setback::Passing(cause, None),
+        other => Setback::Failed(other.to_string()),
+    };
+    let path = object_store::path::Path::parse(key)
+        .map_err(|error| Setback::Refused(format!("it is no key: {error}.")))?;
+    let options = || GetOptions::new().with_if_none_match(known.etag.clone());
+    let mut reply = bucket.connect(false).map_err(setback)?.get_opts(&path, options()).await;
+    if reply.as_ref().is_err_and(is_in_another_region) {
+        let client = bucket.connect_in_its_region().await.map_err(setback)?;
+        reply = client.get_opts(&path, options()).await;
     }
-
-    async fn ask_bucket(
-        &self,
-        bucket: &Address,
-        key: &str,
-        known: &Version,
-    ) -> Result<Option<Download>, Setback> {
-        let client = bucket.connect(false).map_err(|error| Setback::Final(error.into()))?;
-        let path = object_store::path::Path::parse(key)
-            .map_err(|error| self.refusal(format!("is no key: {error}")))?;
-        let options = GetOptions::new().with_if_none_match(known.etag.clone());
-        match client.get_opts(&path, options).await {
-            Ok(reply) => {
-                let version = Version { etag: reply.meta.e_tag.clone(), ..Version::default() };
-                let broken = |_| Setback::Passing("the download broke off".to_owned(), None);
-                Ok(Some(Download { version, body: reply.into_stream().map_err(broken).boxed() }))
-            }
-            Err(object_store::Error::NotModified { .. }) => Ok(None),
-            Err(error) => Err(match StoreError::explain(&self.shown, key, &error) {
-                StoreError::Missing(_) => self.refusal("does not exist. Check the key".to_owned()),
-                // `object_store` has tried again already.
-                other => Setback::Final(other.into()),
-            }),
+    match reply {
+        Ok(reply) => {
+            let version = Version { etag: reply.meta.e_tag.clone(), ..Version::default() };
+            let broken = |_| Setback::Passing("the download broke off.".to_owned(), None);
+            Ok(Some(Download { version, body: reply.into_stream().map_err(broken).boxed() }))
         }
-    }
-
-    fn refusal(&self, cause: String) -> Setback {
-        Setback::Final(Failure::refused(format!("{} {cause}.", self.shown)))
+        Err(object_store::Error::NotModified { .. }) => Ok(None),
+        Err(error) => Err(setback(StoreError::explain(&bucket.to_string(), key, &error))),
     }
 }
 
-async fn get(url: &Url, known: &Version) -> Result<Response, Setback> {
-    let redirects = reqwest::redirect::Policy::custom(|attempt| {
-        match is_safe(attempt.url()) && attempt.previous().len() <= MOST_REDIRECTS {
-            true => attempt.follow(),
-            false => attempt.stop(),
-        }
-    });
-    let client = reqwest::Client::builder()
-        .user_agent(concat!("isard/", env!("CARGO_PKG_VERSION")))
-        .connect_timeout(CONNECT_TIMEOUT)
-        .read_timeout(SILENCE_TIMEOUT)
-        .redirect(redirects)
-        .referer(false);
-    let client = client.build().map_err(passing)?;
-    // Without this header a server may choose any compression.
-    let mut request = client.get(url.clone()).header(header::ACCEPT_ENCODING, "identity");
-    for (name, value) in
-        [(header::IF_NONE_MATCH, &known.etag), (header::IF_MODIFIED_SINCE, &known.modified)]
-    {
-        if let Some(value) = value {
-            request = request.header(name, value);
-        }
-    }
-    request.send().await.map_err(passing)
-}
-
-/// What the store remembers, provided that it still holds the file whole.
+/// What the store remembers, provided that it still has every block of the file.
 async fn recall(store: &Store, record: &str) -> Result<Option<Remembered>, StoreError> {
     let Some(remembered) = store.get_record::<Remembered>(record).await? else { return Ok(None) };
-    for &block in &remembered.file.blocks {
-        if store.find(block).await?.is_none() {
-            return Ok(None);
-        }
-    }
-    Ok(Some(remembered))
-}
-
-fn is_safe(url: &Url) -> bool {
-    let is_loopback = match url.host() {
-        Some(url::Host::Ipv4(address)) => address.is_loopback(),
-        Some(url::Host::Ipv6(address)) => address.is_loopback(),
-        host => host == Some(url::Host::Domain("localhost")),
-    };
-    url.scheme() == "https" || (url.scheme() == "http" && is_loopback)
-}
-
-/// The root cause, without the URL that `reqwest` would repeat.
-fn passing(error: reqwest::Error) -> Setback {
-    let error = error.without_url();
-    let causes =
-        std::iter::successors(Some(&error as &dyn std::error::Error), |cause| cause.source());
-    Setback::Passing(causes.last().map(ToString::to_string).unwrap_or_default(), None)
+    let blocks = stream::iter(remembered.file.blocks.clone()).map(|block| store.has(block));
+    let is_whole = blocks.buffer_unordered(BLOCKS_AT_ONCE).try_all(async |is_there| is_there);
+    Ok(is_whole.await?.then_some(remembered))
 }

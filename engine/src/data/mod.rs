@@ -68,6 +68,6 @@ pub use keys::{Crosswalk, Date, Names};
 pub use loader::{Catalog, Loader, Opened};
 pub use panel::{Panel, Span, Unbalanced};
 pub use selection::Selection;
-pub use source::Location;
 pub use source::Sources;
+pub use source::{DownloadKeys, Location};
 pub use time_axis::TimeAxis;

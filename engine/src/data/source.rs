@@ -1,7 +1,9 @@
 //! Sources as a job names them.
 
 use std::borrow::Cow;
+use std::collections::BTreeMap;
 use std::fmt;
+use std::time::Duration;
 
 use indexmap::IndexMap;
 use isard_tables::{ColumnNames, Parentheses, ReadOptions};
@@ -29,6 +31,13 @@ impl fmt::Display for Location {
     }
 }
 
+/// How a client asks a web server for a source.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct DownloadKeys {
+    pub headers: BTreeMap<String, String>,
+    pub timeout: Option<Duration>,
+}
+
 /// One source, or several that are joined on the columns that they share.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Sources(pub(super) Vec<Source>);
@@ -36,6 +45,15 @@ pub struct Sources(pub(super) Vec<Source>);
 impl Sources {
     pub fn locations(&self) -> Vec<Location> {
         self.0.iter().map(|source| source.location.clone()).collect()
+    }
+
+    /// The sources that have `headers` or a `timeout`.
+    pub(crate) fn downloads(&self) -> impl Iterator<Item = (Location, DownloadKeys)> {
+        self.0.iter().filter_map(|Source { location, keys }| {
+            let timeout = keys.timeout.map(Duration::from_secs_f64);
+            let keys = DownloadKeys { headers: keys.headers.clone(), timeout };
+            (keys != DownloadKeys::default()).then(|| (location.clone(), keys))
+        })
     }
 
     /// A lone workbook whose layout the job leaves open, to be read as bare cells. `sheet` stands in
@@ -80,6 +98,12 @@ pub(super) struct SourceKeys {
     /// A path relative to the job file, a glob, or an s3:// or https:// URL.
     #[serde(skip_serializing_if = "Option::is_none")]
     path: Option<String>,
+    /// HTTP headers for an https:// URL. `${NAME}`, here or in the URL, is a variable's value.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    headers: BTreeMap<String, String>,
+    /// Seconds for which the server of an https:// URL may be silent.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    timeout: Option<f64>,
     /// Another job's file, in place of a path.
     #[serde(skip_serializing_if = "Option::is_none")]
     job: Option<String>,
@@ -176,6 +200,9 @@ impl TryFrom<SourceKeys> for Source {
     type Error = &'static str;
 
     fn try_from(keys: SourceKeys) -> Result<Self, Self::Error> {
+        if keys.timeout.is_some_and(|seconds| !(0.1..=86_400.0).contains(&seconds)) {
+            return Err("`timeout` is a number of seconds, from 0.1 to 86400");
+        }
         let location = match (keys.path.clone(), keys.job.clone(), keys.table.clone()) {
             (Some(path), None, None) => Location::File(path),
             (None, Some(job), Some(table)) => Location::Job { job, table },

@@ -7,7 +7,7 @@ mod schema;
 mod sobol;
 mod sweep;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 pub(crate) use common::Calibrate;
@@ -17,7 +17,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value as Json};
 pub(crate) use sweep::{Axis, Sweep};
 
-use crate::data::Location;
+use crate::data::{DownloadKeys, Location};
 use crate::fault::{choices, require};
 use crate::registry::{self, AnyJob, AnyKind};
 use crate::{Fault, Kinds};
@@ -108,6 +108,23 @@ impl JobFile {
         Ok(locations)
     }
 
+    /// The `headers` and `timeout` of the sources that have any. Each is downloaded once.
+    pub fn downloads(&self) -> Result<BTreeMap<Location, DownloadKeys>, Fault> {
+        let (mut points, mut all) = (self.points(), BTreeMap::new());
+        for variant in 0..self.variants() {
+            for (location, keys) in points.at(self.first_point_of(variant))?.downloads() {
+                if all.insert(location.clone(), keys.clone()).is_some_and(|other| other != keys) {
+                    return Err(Fault::refused(format!(
+                        "{}: {location} is named twice, with other `headers` or another \
+                         `timeout`. Give them once.",
+                        self.source.name
+                    )));
+                }
+            }
+        }
+        Ok(all)
+    }
+
     pub(crate) fn points(&self) -> Points<'_> {
         let swept = self.sweep.axes.iter().map(|axis| axis.key.clone()).collect();
         Points { file: self, swept, common: self.common.clone(), spec: self.spec.clone() }
@@ -140,7 +157,7 @@ impl JobFile {
     }
 
     /// The whole job with its defaults filled in; swept keys show their first value.
-    pub(crate) fn resolved(&self) -> Result<Json, Fault> {
+    pub fn resolved(&self) -> Result<Json, Fault> {
         let mut points = self.points();
         let job = points.at(0)?;
         let mut whole =

@@ -9,6 +9,7 @@ mod kinds;
 #[cfg(test)]
 mod manual;
 mod placement;
+mod terminal;
 mod vintages;
 
 use std::process::ExitCode;
@@ -45,6 +46,7 @@ enum LogFormat {
 }
 
 fn main() -> ExitCode {
+    placement::tidy_no_proxy();
     let Cli { command, log_format } = Cli::parse();
     let style = match log_format {
         LogFormat::Plain => logging::Style::Plain,

@@ -21,7 +21,7 @@ spec:
       containers:
         - name: coordinator
           image: isard
-          args: [coordinator, --listen, "0.0.0.0:7700"]
+          args: [coordinator, --listen, "[::]:7700"] # IPv4 too
           ports:
             - {name: grpc, containerPort: 7700}
           # These probes speak plain text. With TLS, use httpGet on /healthz with scheme: HTTPS.

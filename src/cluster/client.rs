@@ -88,7 +88,9 @@ impl Client {
                     Status::failed_precondition(format!("it is another version of isard: {error}"))
                 });
             }
-            progress.show(update.job.unwrap_or_default());
+            if let Some(now) = update.job.and_then(isard_coordinator::status::progress) {
+                progress.show(now);
+            }
         }
         Err(Status::unavailable("it has stopped"))
     }

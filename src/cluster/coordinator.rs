@@ -8,12 +8,13 @@ use std::time::Duration;
 
 use clap::Args;
 use isard_coordinator::{Config, Coordinator, Timing, Tls};
+use isard_shared::store::Patience;
 use isard_shared::{JobId, Store};
 use tokio::net::{TcpListener, lookup_host};
 
 use super::connection::{Secret, read};
 use super::signals::{STOPPED_EARLY, Signals};
-use crate::failure::Failure;
+use crate::failure::{Failure, patiently};
 
 pub(super) const EXAMPLES: &str = "\
 Examples:
@@ -25,7 +26,7 @@ The same port serves a status page at /, metrics at /metrics and health at /heal
 
 #[derive(Debug, Args)]
 pub(crate) struct Options {
-    /// Where to listen. Port 0 takes a free one. Off loopback a token is required
+    /// Where to listen. [::] is every address, IPv4 too, and port 0 a free one. Off loopback a token is required
     #[arg(long, env = "ISARD_LISTEN", value_name = "HOST:PORT", default_value = "127.0.0.1:7700")]
     listen: String,
     /// The store: a folder, file://… or s3://bucket/prefix
@@ -58,7 +59,10 @@ impl Options {
         let (token, tls) = (self.secret.token()?, self.tls()?);
         isard_coordinator::allow_many_connections();
         let listener = self.bind(token.is_some()).await?;
-        let store = Store::open(&self.store).await.map_err(Failure::system)?;
+        // A job's own cluster was started by a client that has reached the store.
+        let patience = Patience::of(self.store_patience);
+        let patience = if self.job.is_some() { patience } else { patience.at_first_contact() };
+        let store = patiently(patience, || Store::open(&self.store)).await?;
         let mut signals = Signals::catch()?;
         self.announce(listener.local_addr().map_err(Failure::system)?, &store)?;
         let timing = Timing { lease: self.lease, patience: self.store_patience };
@@ -69,6 +73,7 @@ impl Options {
             tracing::info!("stopping: unfinished jobs resume at the next start");
             return Ok(ExitCode::SUCCESS);
         };
+        coordinator.record_progress(job);
         let outcome = tokio::select! {
             outcome = coordinator.see_through(job) => outcome,
             () = signals.next() => return Ok(STOPPED_EARLY.into()),
@@ -95,7 +100,7 @@ impl Options {
                 self.listen
             )));
         }
-        TcpListener::bind(&*addresses).await.map_err(failure)
+        super::listen::bind(&addresses).await.map_err(failure)
     }
 
     fn announce(&self, address: SocketAddr, store: &Store) -> Result<(), Failure> {

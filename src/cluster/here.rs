@@ -3,7 +3,6 @@
 use std::future::pending;
 use std::net::Ipv4Addr;
 use std::num::NonZeroUsize;
-use std::time::Duration;
 
 use isard_coordinator::{Coordinator, Timing};
 use isard_shared::link::{Credentials, Token};
@@ -17,10 +16,7 @@ use super::client::Client;
 use super::progress::Progress;
 use super::signals::Signals;
 use super::worker;
-use crate::failure::Failure;
-
-/// Someone is waiting at a terminal, and can run the same command again.
-const PATIENCE: Duration = Duration::from_secs(30);
+use crate::failure::{AT_A_TERMINAL, Failure};
 
 /// Runs a job whose request is in the store, and no other.
 pub(crate) async fn run_here(
@@ -37,7 +33,7 @@ pub(crate) async fn run_here(
         token: credentials.token.clone(),
         tls: None,
         only: Some(id.clone()),
-        timing: Timing { patience: PATIENCE, ..Timing::default() },
+        timing: Timing { patience: AT_A_TERMINAL, ..Timing::default() },
     };
     let coordinator = Coordinator::start(listener, serving);
     let client = Client::new(&url, &credentials)?;

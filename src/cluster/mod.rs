@@ -4,6 +4,7 @@ mod client;
 mod connection;
 mod coordinator;
 mod here;
+mod listen;
 mod progress;
 mod signals;
 mod status;
@@ -15,6 +16,7 @@ use clap::Subcommand;
 pub(crate) use client::Client;
 pub(crate) use connection::Connection;
 pub(crate) use here::run_here;
+pub(crate) use progress::Progress;
 
 use crate::failure::Failure;
 

@@ -3,8 +3,8 @@
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-use isard_coordinator::status::{printable, summary};
-use isard_proto::JobStatus;
+use isard_coordinator::status::printable;
+use isard_shared::record;
 
 const BAR_STEPS: u64 = 1000;
 /// A job that ends sooner shows no bar.
@@ -14,7 +14,7 @@ const BEFORE_LOGS: Duration = Duration::from_secs(2);
 const FIRST_LOG_INTERVAL: Duration = Duration::from_secs(5);
 const LONGEST_LOG_INTERVAL: Duration = Duration::from_secs(60);
 
-pub(super) struct Progress {
+pub(crate) struct Progress {
     bar: ProgressBar,
     start: Instant,
     next_log: Duration,
@@ -22,7 +22,7 @@ pub(super) struct Progress {
 }
 
 impl Progress {
-    pub(super) fn new() -> Self {
+    pub(crate) fn new() -> Self {
         let style = ProgressStyle::with_template("{bar:28.cyan/blue} {percent:>3}%  {wide_msg}")
             .expect("the template is valid")
             .progress_chars("━╸─");
@@ -31,13 +31,12 @@ impl Progress {
         Self { bar, start: Instant::now(), next_log: BEFORE_LOGS, obstacle: None }
     }
 
-    pub(super) fn show(&mut self, job: JobStatus) {
+    pub(crate) fn show(&mut self, progress: record::Progress) {
         let elapsed = self.start.elapsed();
-        self.hold_up(job.cause);
-        let Some(progress) = job.progress else { return };
+        self.hold_up(progress.obstacle);
         let line = match &self.obstacle {
             Some(obstacle) => format!("waiting: {}", printable(obstacle)),
-            None => printable(&summary(&progress)),
+            None => printable(&progress.summary),
         };
         if !self.bar.is_hidden() && elapsed >= BEFORE_BAR {
             self.bar.set_position((progress.fraction * BAR_STEPS as f64) as u64);
@@ -48,13 +47,18 @@ impl Progress {
         }
     }
 
+    /// Logs a warning without tearing the bar.
+    pub(crate) fn warn(&self, warning: &str) {
+        self.bar.suspend(|| tracing::warn!("{}", printable(warning)));
+    }
+
     /// Says what holds the job up, if that has changed.
-    pub(super) fn hold_up(&mut self, obstacle: Option<String>) {
+    pub(crate) fn hold_up(&mut self, obstacle: Option<String>) {
         if obstacle == self.obstacle || self.start.elapsed() < BEFORE_LOGS {
             return;
         }
         if let Some(obstacle) = &obstacle {
-            self.bar.suspend(|| tracing::warn!("waiting: {}", printable(obstacle)));
+            self.warn(&format!("waiting: {obstacle}"));
         }
         self.obstacle = obstacle;
     }

@@ -5,7 +5,7 @@ use std::process::ExitCode;
 
 use clap::Args;
 use futures::{StreamExt, TryStreamExt, stream};
-use isard_coordinator::status::{activity, printable, recorded, remark, summary};
+use isard_coordinator::status::{activity, recorded, remark, summary};
 use isard_proto::{GetStatusResponse, JobState, JobStatus, WorkerStatus};
 use isard_shared::record::{self, Ending, Outcome};
 use isard_shared::{JobId, Store};
@@ -15,6 +15,7 @@ use serde::Serialize;
 use super::Connection;
 use super::client::Client;
 use crate::failure::Failure;
+use crate::terminal::aligned;
 
 pub(super) const STATUS_EXAMPLES: &str = "\
 Examples:
@@ -188,19 +189,4 @@ fn worker_row(worker: &WorkerStatus) -> [String; 6] {
     let WorkerStatus { name, build, threads, running, finished, .. } = worker;
     let cells: [&dyn ToString; 6] = [name, &activity(worker), threads, running, finished, build];
     cells.map(ToString::to_string)
-}
-
-fn aligned<const N: usize>(heading: [&str; N], rows: impl Iterator<Item = [String; N]>) -> String {
-    let body = rows.map(|row| row.map(|cell| printable(&cell)));
-    let rows: Vec<_> = std::iter::once(heading.map(String::from)).chain(body).collect();
-    let widths: [usize; N] = std::array::from_fn(|column| {
-        rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0)
-    });
-    let line = |row: &[String; N]| {
-        let pad = |(cell, width): (&String, usize)| {
-            cell.clone() + &" ".repeat(width + 2 - cell.chars().count())
-        };
-        row.iter().zip(widths).map(pad).collect::<String>().trim_end().to_owned() + "\n"
-    };
-    rows.iter().map(line).collect()
 }

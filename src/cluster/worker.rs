@@ -6,6 +6,7 @@ use std::process::ExitCode;
 use std::sync::Arc;
 
 use clap::Args;
+use isard_shared::store::Patience;
 use isard_shared::task::Executor;
 use isard_shared::{JobId, Store};
 use isard_worker::{Config, Location, allotted_threads};
@@ -13,7 +14,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::Connection;
 use super::signals::{STOPPED_EARLY, Signals};
-use crate::failure::Failure;
+use crate::failure::{Failure, IN_A_CLUSTER, patiently};
 use crate::kinds::KINDS;
 
 pub(super) const EXAMPLES: &str = "\
@@ -44,7 +45,9 @@ pub(crate) struct Options {
 impl Options {
     pub(super) async fn run(self) -> Result<ExitCode, Failure> {
         let (coordinator, credentials) = (self.location()?, self.connection.credentials()?);
-        let store = Store::open(&self.store).await.map_err(Failure::system)?;
+        let patience = Patience::of(IN_A_CLUSTER);
+        let patience = if self.job.is_some() { patience } else { patience.at_first_contact() };
+        let store = patiently(patience, || Store::open(&self.store)).await?;
         let threads = self.threads.unwrap_or_else(allotted_threads);
         let (mut signals, drain) = (Signals::catch()?, CancellationToken::new());
         tracing::info!(threads, store = store.url(), "worker started");

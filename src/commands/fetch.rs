@@ -4,11 +4,13 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::Args;
-use isard_shared::{JobId, Store, record};
+use isard_shared::record::{self, Outcome};
+use isard_shared::store::Patience;
+use isard_shared::{JobId, Store};
 
 use super::{FormatOption, print};
 use crate::export::{self, Destination};
-use crate::failure::Failure;
+use crate::failure::{AT_A_TERMINAL, Failure, patiently};
 
 pub(super) const EXAMPLES: &str = "\
 Example:
@@ -34,20 +36,12 @@ pub(crate) struct Fetch {
 impl Fetch {
     pub(super) async fn run(self) -> Result<ExitCode, Failure> {
         let Self { id, out, .. } = &self;
-        let store = Store::open_existing(&self.store).await?;
-        let Some(outcome) = record::outcome(&store, id).await? else {
-            return Err(match record::request(&store, id).await? {
-                Some(_) => Failure::system(format!(
-                    "job {id} has not ended. `isard status {id}` follows it."
-                )),
-                None => Failure::refused(format!(
-                    "the store {} has no job {id}. `isard status --store …` lists its jobs.",
-                    store.url()
-                )),
-            });
-        };
+        let patience = Patience::of(AT_A_TERMINAL);
+        let open = || Store::open_existing(&self.store);
+        let store = patiently(patience.at_first_contact(), open).await?;
+        let outcome = patiently(patience, || ending(&store, id)).await?;
         let destination = Destination::check(out, self.format.format)?;
-        export::write(&store, id, &outcome, &destination).await?;
+        patiently(patience, || export::write(&store, id, &outcome, &destination)).await?;
         if self.json {
             let failures = export::delivered(id, &outcome)?.failures;
             let out = out.to_string_lossy();
@@ -56,4 +50,23 @@ impl Fetch {
         }
         Ok(export::announce(&outcome, &destination))
     }
+}
+
+/// The job's result, even if a later run of it was cancelled or failed. Otherwise how it ended.
+async fn ending(store: &Store, id: &JobId) -> Result<Outcome, Failure> {
+    if let Some(result) = record::result(store, id).await? {
+        return Ok(result);
+    }
+    if let Some(outcome) = record::outcome(store, id).await? {
+        return Ok(outcome);
+    }
+    Err(match record::request(store, id).await? {
+        Some(_) => {
+            Failure::system(format!("job {id} has not ended. `isard status {id}` follows it."))
+        }
+        None => Failure::refused(format!(
+            "the store {} has no job {id}. `isard status --store …` lists its jobs.",
+            store.url()
+        )),
+    })
 }

@@ -6,12 +6,13 @@ use std::process::ExitCode;
 
 use clap::Args;
 use isard_shared::record::{Ending, Outcome};
+use isard_shared::store::Patience;
 use isard_shared::{JobId, Store};
 
 use super::{FormatOption, JobOptions};
 use crate::cluster::{self, Client};
 use crate::export::{self, Destination};
-use crate::failure::Failure;
+use crate::failure::{AT_A_TERMINAL, Failure, IN_A_CLUSTER, patiently};
 use crate::intake::{self, Uploaded};
 use crate::placement::Placer;
 
@@ -45,9 +46,10 @@ impl Run {
     pub(super) async fn run(self) -> Result<ExitCode, Failure> {
         let jobs = intake::read(&self.job)?;
         let destination = Destination::check(&self.out, self.format.format)?;
-        let store = Store::open(&self.store).await?;
-        let uploaded = jobs.upload(Some(&store)).await?;
-        let outcome = complete(uploaded, &store, &Engine::Here(self.threads), &destination).await?;
+        let engine = Engine::Here(self.threads);
+        let store = engine.open(&self.store).await?;
+        let uploaded = patiently(engine.patience(), || jobs.clone().upload(Some(&store))).await?;
+        let outcome = complete(uploaded, &store, &engine, &destination).await?;
         Ok(export::announce(&outcome, &destination))
     }
 }
@@ -60,8 +62,21 @@ pub(super) enum Engine {
 }
 
 impl Engine {
+    /// The client waits for the store as long as the job's own coordinator would.
+    pub(super) fn patience(&self) -> Patience {
+        Patience::of(if matches!(self, Self::Here(_)) { AT_A_TERMINAL } else { IN_A_CLUSTER })
+    }
+
+    pub(super) async fn open(&self, store: &str) -> Result<Store, Failure> {
+        patiently(self.patience().at_first_contact(), || Store::open(store)).await
+    }
+
     /// Records a job in the store, and tells whatever computes it.
     pub(super) async fn submit(&self, job: &Uploaded, store: &Store) -> Result<JobId, Failure> {
+        patiently(self.patience(), || self.submit_once(job, store)).await
+    }
+
+    async fn submit_once(&self, job: &Uploaded, store: &Store) -> Result<JobId, Failure> {
         match self {
             Self::Here(_) => job.submit(store).await,
             Self::Cluster(client) => {
@@ -89,7 +104,8 @@ pub(super) async fn complete(
             Engine::Cluster(client) => client.wait(&id, store).await?,
             Engine::Placed(placer) => placer.wait(&id, store).await?,
         };
-        let failure = match export::write(store, &id, &outcome, destination).await {
+        let write = || export::write(store, &id, &outcome, destination);
+        let failure = match patiently(engine.patience(), write).await {
             Ok(()) => return Ok(outcome),
             Err(failure) => failure,
         };

@@ -4,14 +4,13 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::Args;
-use isard_shared::Store;
 use isard_shared::store::Address;
 
 use super::run::{Engine, complete};
 use super::{FormatOption, JobOptions, print};
 use crate::cluster::Connection;
 use crate::export::{self, Destination};
-use crate::failure::Failure;
+use crate::failure::{Failure, patiently};
 use crate::{intake, placement};
 
 pub(super) const EXAMPLES: &str = "\
@@ -57,8 +56,8 @@ impl Submit {
             Some(placer) => Engine::Placed(placer.into()),
             None => Engine::Cluster(self.connection.client().await?.into()),
         };
-        let store = Store::open(url).await?;
-        let uploaded = jobs.upload(Some(&store)).await?;
+        let store = engine.open(url).await?;
+        let uploaded = patiently(engine.patience(), || jobs.clone().upload(Some(&store))).await?;
         let Some(destination) = destination else {
             return print(format!("{}\n", engine.submit(&uploaded, &store).await?));
         };

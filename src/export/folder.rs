@@ -7,17 +7,16 @@
 use std::collections::BTreeMap;
 use std::fs::{self, File};
 use std::io;
-use std::os::unix::fs::{MetadataExt, PermissionsExt};
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use serde_json::{Map, Value as Json};
-use tempfile::TempDir;
 
 use super::RUN_JSON;
+use super::staging::{Staging, Turn};
 use crate::failure::Failure;
 
 const JOURNAL: &str = ".isard-journal";
-const STAGING: &str = ".isard-staging-";
 /// The entry of `run.json` that holds the hash of every other file.
 const OUTPUTS: &str = "outputs";
 
@@ -27,18 +26,6 @@ type Written = BTreeMap<String, Vec<String>>;
 #[derive(Clone)]
 pub(super) struct Folder {
     path: PathBuf,
-}
-
-pub(super) struct Staging {
-    folder: TempDir,
-    /// Held until the process ends, which tells a later run whether this one is alive.
-    _lock: File,
-}
-
-impl Staging {
-    pub(super) fn path(&self) -> &Path {
-        self.folder.path()
-    }
 }
 
 impl Folder {
@@ -68,9 +55,9 @@ impl Folder {
             .path
             .parent()
             .filter(|parent| !self.path.exists() || device(parent) == device(&self.path));
-        let beside = parent.and_then(|parent| stage_in(parent).ok());
+        let beside = parent.and_then(|parent| Staging::within(parent).ok());
         beside
-            .map_or_else(|| stage_in(&self.path), Ok)
+            .map_or_else(|| Staging::within(&self.path), Ok)
             .map_err(|error| unwritten(&self.path, &error))
     }
 
@@ -82,12 +69,10 @@ impl Folder {
     ) -> Result<(), Failure> {
         let failed = |error| unwritten(&self.path, &error);
         let new = seal(staging.path(), &mut run).map_err(failed)?;
-        // Two runs into one folder take turns, where the file system has locks.
-        let _turn = self
-            .path
-            .parent()
-            .and_then(|parent| File::open(parent).ok())
-            .inspect(|parent| drop(parent.lock()));
+        if let Some(table) = missing_table(&run, "", &new) {
+            return Err(failed(io::Error::other(format!("something removed the table {table}"))));
+        }
+        let _turn = Turn::at(&self.path);
         let old = self.written();
         self.refuse_to_replace(new.keys().map(String::as_str), &old)?;
         self.set_aside_edited(&old).map_err(failed)?;
@@ -207,23 +192,24 @@ fn is_isards(run: &Json) -> bool {
     run["job_file"].is_string() && run["tasks"]["reused"].is_u64()
 }
 
-fn stage_in(parent: &Path) -> io::Result<Staging> {
-    fs::create_dir_all(parent)?;
-    let turn = File::open(parent)?;
-    let has_locks = turn.lock().is_ok();
-    for entry in fs::read_dir(parent)?.flatten().filter(|_| has_locks) {
-        let is_staging = entry.file_name().to_string_lossy().starts_with(STAGING);
-        if is_staging && File::open(entry.path()).is_ok_and(|folder| folder.try_lock().is_ok()) {
-            let _ = fs::remove_dir_all(entry.path());
-        }
-    }
-    // The umask narrows this, as for any folder that the user makes.
-    let open_to_all = fs::Permissions::from_mode(0o777);
-    let folder =
-        tempfile::Builder::new().prefix(STAGING).permissions(open_to_all).tempdir_in(parent)?;
-    let lock = File::open(folder.path())?;
-    let _ = lock.try_lock();
-    Ok(Staging { folder, _lock: lock })
+/// The first table that `run` lists and `files` lack, in `folder` or upstream of it.
+fn missing_table(run: &Map<String, Json>, folder: &str, files: &Written) -> Option<String> {
+    let entries = |key| run.get(key).and_then(Json::as_object).into_iter().flatten();
+    let is_there = |table: &String| {
+        files.keys().any(|file| file.rsplit_once('.').is_some_and(|(stem, _)| stem == table))
+    };
+    let own = entries("tables").map(|(name, _)| format!("{folder}{name}")).find(|it| !is_there(it));
+    let upstream =
+        |(at, run): (&String, &Json)| missing_table(run.as_object()?, &format!("{at}/"), files);
+    own.or_else(|| entries("upstream").find_map(upstream))
+}
+
+/// Replaces one file of results that nobody else sees yet, and its hash in `run.json`.
+pub(super) fn rewrite(folder: &Path, name: &str, text: &str) -> io::Result<()> {
+    fs::write(folder.join(name), text)?;
+    let mut run: Json = serde_json::from_slice(&fs::read(folder.join(RUN_JSON))?)?;
+    run[OUTPUTS][name] = hash(&folder.join(name))?.into();
+    fs::write(folder.join(RUN_JSON), serde_json::to_string_pretty(&run)? + "\n")
 }
 
 /// Writes `run.json` with every file's hash, and syncs them all to disk.
@@ -279,4 +265,23 @@ pub(super) fn unwritten(folder: &Path, error: &io::Error) -> Failure {
          right, and run the same command again.",
         folder.display()
     ))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_folder_that_lacks_a_table_is_not_published() {
+        let root = tempfile::tempdir().unwrap();
+        let folder = Folder::check(&root.path().join("results")).unwrap();
+        let staging = folder.stage().unwrap();
+        fs::write(staging.path().join("fit.csv"), "n\n1\n").unwrap();
+        let run = serde_json::json!({
+            "tables": {"fit": {}}, "upstream": {"upstream/wages": {"tables": {"fit": {}}}},
+        });
+        let failure = folder.publish(staging, run.as_object().unwrap().clone()).unwrap_err();
+        assert!(failure.to_string().contains("the table upstream/wages/fit"), "{failure}");
+        assert_eq!(fs::read_dir(root.path()).unwrap().count(), 0);
+    }
 }

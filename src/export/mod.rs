@@ -3,6 +3,7 @@
 mod folder;
 mod report;
 mod run_json;
+mod staging;
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -10,17 +11,21 @@ use std::process::ExitCode;
 
 use folder::Folder;
 pub(crate) use folder::files_under;
+use futures::{StreamExt, TryStreamExt, stream};
 use isard_engine::results::{Results, TableSchema};
 use isard_shared::record::{Delivered, Ending, Outcome};
 use isard_shared::{JobId, Store};
 use isard_tables::{Format, TableWriter};
+pub(crate) use report::open_report_with;
 
 use crate::failure::{Failure, blocking};
 
 pub(crate) const RUN_JSON: &str = "run.json";
-const REPORT: &str = "report.html";
-const FAILURES: &str = "failures.csv";
+pub(crate) const REPORT: &str = "report.html";
+pub(crate) const FAILURES: &str = "failures.csv";
 const LOGGED_WARNINGS: usize = 20;
+/// Of the jobs of a chain.
+const RESULTS_AT_ONCE: usize = 8;
 
 #[derive(Clone)]
 pub(crate) struct Destination {
@@ -54,25 +59,32 @@ pub(crate) async fn write(
     destination: &Destination,
 ) -> Result<(), Failure> {
     let key = delivered(id, outcome)?.result;
-    let (store, id, outcome) = (store.clone(), id.clone(), outcome.clone());
     let Destination { given, folder, format } = destination.clone();
-    blocking(move || {
-        let results = Results::open(&store, key)?;
-        let staging = folder.stage()?;
-        let files = Files { root: staging.path().to_owned(), shown: &given, format };
-        files.write(&results)?;
-        let mut upstream = Vec::new();
-        for &key in &results.manifest.upstream {
-            let results = Results::open(&store, key)?;
-            let place = upstream_folder(&results.manifest.job.name, &upstream);
-            Files { root: files.root.join(&place), ..files }.write(&results)?;
-            upstream.push((place, results.manifest));
-        }
-        folder.publish(staging, run_json::describe(&id, &outcome, &results.manifest, &upstream))?;
-        log_warnings(&results.manifest.warnings);
-        Ok(())
-    })
-    .await
+    let open = |key| {
+        let store = store.clone();
+        blocking(move || Ok(Results::open(&store, key)?))
+    };
+    let own = open(key).await?;
+    let keys = stream::iter(own.manifest.upstream.clone());
+    let others: Vec<Results> = keys.map(open).buffered(RESULTS_AT_ONCE).try_collect().await?;
+    let mut upstream = Vec::new();
+    for Results { manifest, .. } in &others {
+        upstream.push((upstream_folder(&manifest.job.name, &upstream), manifest.clone()));
+    }
+    let run = run_json::describe(id, outcome, &own.manifest, &upstream);
+    let warnings = own.manifest.warnings.clone();
+    let staging = folder.stage()?;
+    let roots = upstream.iter().map(|(place, _)| staging.path().join(place));
+    let all = roots.zip(others).chain([(staging.path().to_owned(), own)]).map(|(root, results)| {
+        let files = Files { root, shown: given.clone(), format };
+        blocking(move || files.write(&results))
+    });
+    // Every writer ends before the staging folder goes, even if one of them fails.
+    let written: Vec<_> = stream::iter(all).buffered(RESULTS_AT_ONCE).collect().await;
+    written.into_iter().collect::<Result<(), _>>()?;
+    blocking(move || folder.publish(staging, run)).await?;
+    log_warnings(&warnings);
+    Ok(())
 }
 
 /// Says where the results are, and returns the job's exit code.
@@ -118,13 +130,13 @@ fn upstream_folder<T>(job: &str, taken: &[(String, T)]) -> String {
 }
 
 /// Writes one result's files into a staging folder.
-struct Files<'a> {
+struct Files {
     root: PathBuf,
-    shown: &'a Path,
+    shown: PathBuf,
     format: Format,
 }
 
-impl Files<'_> {
+impl Files {
     fn write(&self, results: &Results) -> Result<(), Failure> {
         fs::create_dir_all(&self.root).map_err(|error| self.failure(error))?;
         self.write_tables(results)?;
@@ -156,6 +168,6 @@ impl Files<'_> {
     }
 
     fn failure(&self, error: std::io::Error) -> Failure {
-        folder::unwritten(self.shown, &error)
+        folder::unwritten(&self.shown, &error)
     }
 }

@@ -1,14 +1,39 @@
 //! What goes on a result's page.
 
+use std::path::Path;
+
 use indicatif::HumanCount;
 use isard_engine::results::{self, Manifest};
 use isard_report::{Report, Section};
+use isard_shared::{Key, Store};
 use isard_tables::Table;
 use isard_tables::exhibit::Rows;
 
+use super::folder::{rewrite, unwritten};
+use crate::failure::{Failure, blocking};
 use crate::kinds::KINDS;
 
 const LISTED_INPUTS: usize = 6;
+
+/// Writes the report in `folder` again, with a section before the job's own.
+pub(crate) async fn open_report_with(
+    opening: &Section,
+    store: &Store,
+    result: Key,
+    folder: &Path,
+) -> Result<(), Failure> {
+    let (opening, store, folder) = (opening.clone(), store.clone(), folder.to_owned());
+    blocking(move || {
+        let results = results::Results::open(&store, result)?;
+        let mut report = compose(&results.manifest, results.sections()?, &results.failures()?);
+        if let Some(first) = report.sections.first_mut() {
+            first.heading.get_or_insert_with(|| "Results".to_owned());
+        }
+        report.sections.insert(0, opening);
+        rewrite(&folder, super::REPORT, &report.html()).map_err(|error| unwritten(&folder, &error))
+    })
+    .await
+}
 
 /// The page has no time or count of tasks, so the same job gives the same bytes.
 pub(super) fn compose(

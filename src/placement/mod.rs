@@ -1,30 +1,32 @@
 //! A cluster for one job, placed by Kubernetes or Slurm.
 //!
-//! The job is in the store before its cluster starts, and its outcome is read from there. So the
+//! The job is in the store before its cluster starts, and its progress and outcome are read from there. So the
 //! client never calls the coordinator, and may leave and come back.
 
 mod kubernetes;
+mod order;
 mod slurm;
 mod units;
 
 use std::collections::HashSet;
 use std::time::Duration;
 
+use futures::future::join;
 use isard_shared::record::{self, Outcome};
 use isard_shared::store::Address;
-use isard_shared::{JobId, Key, Store, StoreError};
+use isard_shared::{JobId, Store, StoreError};
 use tokio::time::{Instant, sleep};
 
+use crate::cluster::Progress;
 use crate::failure::Failure;
 use crate::intake::Uploaded;
 use kubernetes::Kubernetes;
+pub(crate) use kubernetes::tidy_no_proxy;
+use order::{Order, Survey};
 
 const STORE_POLL: Duration = Duration::from_secs(1);
 /// Administrators ask that their schedulers not be polled often.
 const SURVEY_POLL: Duration = Duration::from_secs(20);
-const COORDINATOR_MEBIBYTES: u32 = 512;
-/// How often a crashed process starts again. A task must kill six workers to be named as the cause.
-const RESTARTS: u32 = 12;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 enum On {
@@ -53,6 +55,9 @@ pub(crate) struct Options {
     /// Memory for each worker, such as 8G [default: 1G for each thread, and 1G more]
     #[arg(long, value_name = "SIZE", requires = "on", value_parser = units::mebibytes)]
     memory: Option<u32>,
+    /// Memory for the coordinator [default: 512M, and 1M more for every 8 workers]
+    #[arg(long, value_name = "SIZE", requires = "on", value_parser = units::mebibytes)]
+    coordinator_memory: Option<u32>,
     /// Stop the cluster after this long, such as 90m, 12h or 2d; finished tasks are kept
     #[arg(long, value_name = "TIME", requires = "on", value_parser = units::minutes)]
     time_limit: Option<u32>,
@@ -60,44 +65,6 @@ pub(crate) struct Options {
     kubernetes: kubernetes::Options,
     #[command(flatten)]
     slurm: slurm::Options,
-}
-
-/// What either platform is asked for.
-struct Order {
-    job: JobId,
-    store: Address,
-    workers: u32,
-    threads: u32,
-    /// For each worker.
-    mebibytes: u32,
-    minutes: Option<u32>,
-}
-
-impl Order {
-    /// The same for the same job in the same store, so that a second `submit` finds the first.
-    fn name(&self) -> String {
-        format!(
-            "isard-{}-{}",
-            self.job,
-            &Key::of(self.store.to_string().as_bytes()).to_string()[..4]
-        )
-    }
-}
-
-/// What a platform has running or queued for an order.
-#[derive(Default)]
-struct Survey {
-    /// By the platform's names for them.
-    coordinators: Vec<String>,
-    has_workers: bool,
-    /// Why processes wait or have died.
-    troubles: Vec<String>,
-}
-
-impl Survey {
-    fn can_finish(&self) -> bool {
-        !self.coordinators.is_empty() && self.has_workers
-    }
 }
 
 enum Platform {
@@ -129,6 +96,15 @@ impl Platform {
         }
     }
 
+    /// After the job's end: stops what still waits for a node, and says why processes died.
+    async fn clear_up(&self, order: &Order) -> Vec<String> {
+        match self {
+            Self::Kubernetes(kubernetes) => kubernetes.clear_up(order).await,
+            // A job of Slurm's own cancels the workers.
+            Self::Slurm(_) => Vec::new(),
+        }
+    }
+
     fn logs(&self, order: &Order) -> String {
         match self {
             Self::Kubernetes(kubernetes) => format!("For its logs: {}", kubernetes.logs(order)),
@@ -156,6 +132,8 @@ impl Options {
             workers: self.workers,
             threads: self.threads,
             mebibytes: self.memory.unwrap_or((self.threads + 1) * 1024),
+            coordinator_mebibytes: (self.coordinator_memory)
+                .unwrap_or(order::coordinator_mebibytes(self.workers, self.threads)),
             minutes: self.time_limit,
         }
     }
@@ -204,6 +182,8 @@ impl Placer {
         for idle in &survey.coordinators {
             platform.stop(idle).await?;
         }
+        // An earlier cluster's progress is not this one's.
+        record::set_progress(store, &id, &record::Progress::default()).await?;
         platform.start(&order).await?;
         tracing::info!("the cluster is queued. {}", platform.logs(&order));
         Ok(id)
@@ -212,7 +192,7 @@ impl Placer {
     /// Waits for the job's end, or fails once nothing is left that could bring it about.
     pub(crate) async fn wait(&self, job: &JobId, store: &Store) -> Result<Outcome, Failure> {
         let order = self.options.order(job, &self.store);
-        let mut troubles = Troubles::default();
+        let mut troubles = Troubles { progress: Progress::new(), told: HashSet::new() };
         let mut next_survey = Instant::now() + SURVEY_POLL / 4;
         loop {
             // The survey comes first, so that a cluster which ended well has left its outcome.
@@ -227,8 +207,14 @@ impl Placer {
                 }
                 next_survey = Instant::now() + SURVEY_POLL;
             }
-            match record::outcome(store, job).await {
-                Ok(Some(outcome)) => return Ok(outcome),
+            let (outcome, now) =
+                join(record::outcome(store, job), record::progress(store, job)).await;
+            match outcome {
+                Ok(Some(outcome)) => {
+                    let last = self.platform.clear_up(&order).await;
+                    last.into_iter().for_each(|trouble| troubles.report(trouble));
+                    return Ok(outcome);
+                }
                 Ok(None) if is_gone => {
                     return Err(Failure::system(format!(
                         "the cluster stopped before the job ended. Finished tasks are kept, and \
@@ -236,7 +222,11 @@ impl Placer {
                         self.platform.logs(&order)
                     )));
                 }
-                Ok(None) => {}
+                Ok(None) => {
+                    if let Some(now) = now.ok().flatten().filter(|it| !it.summary.is_empty()) {
+                        troubles.progress.show(now);
+                    }
+                }
                 Err(StoreError::Unavailable(cause)) => {
                     troubles.report(format!("{cause}; still waiting"))
                 }
@@ -247,19 +237,16 @@ impl Placer {
     }
 }
 
-/// Logs each trouble once.
-#[derive(Default)]
-struct Troubles(HashSet<String>);
+/// Logs each trouble once, beside the progress bar.
+struct Troubles {
+    progress: Progress,
+    told: HashSet<String>,
+}
 
 impl Troubles {
     fn report(&mut self, trouble: String) {
-        if self.0.insert(trouble.clone()) {
-            tracing::warn!("{trouble}");
+        if self.told.insert(trouble.clone()) {
+            self.progress.warn(&trouble);
         }
     }
-}
-
-/// The first flag of those that were given.
-fn first_given<const N: usize>(flags: [(&'static str, bool); N]) -> Option<&'static str> {
-    flags.into_iter().find_map(|(flag, is_given)| is_given.then_some(flag))
 }

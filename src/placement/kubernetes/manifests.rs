@@ -1,18 +1,20 @@
 //! The objects of one job's cluster.
 
 use isard_shared::store::Address;
+use isard_shared::store::folder::{self, Owner};
 use serde_json::{Map, Value, json};
 
-use super::Options;
-use crate::placement::{COORDINATOR_MEBIBYTES, Order, RESTARTS};
+use super::options::Options;
+use crate::placement::order::{Order, RESTARTS};
 
 pub(super) const INSTANCE: &str = "app.kubernetes.io/instance";
 pub(super) const COMPONENT: &str = "app.kubernetes.io/component";
 pub(super) const COORDINATOR: &str = "coordinator";
-const WORKER: &str = "worker";
+pub(super) const WORKER: &str = "worker";
 /// The Secret, or the volume claim, that is used when none is named.
 const DEFAULT_STORE: &str = "isard-store";
 const PORT: u16 = 7700;
+const CA_FOLDER: &str = "/etc/isard";
 /// The image's user.
 const NON_ROOT: u32 = 65532;
 /// Long enough to read the logs.
@@ -35,8 +37,10 @@ impl Manifests<'_> {
     }
 
     pub(super) fn coordinator(&self) -> Value {
-        let listen = format!("0.0.0.0:{PORT}");
-        let mut pod = self.pod(COORDINATOR, &["--listen", &listen], 1, COORDINATOR_MEBIBYTES);
+        let listen = format!("[::]:{PORT}");
+        let mebibytes = self.order.coordinator_mebibytes;
+        let mut pod = self.pod(COORDINATOR, &["--listen", &listen], 1, mebibytes);
+        self.place(&mut pod, &self.options.coordinator_node_selector);
         let container = &mut pod["containers"][0];
         container["ports"] = json!([{"name": "grpc", "containerPort": PORT}]);
         container["readinessProbe"] =
@@ -45,7 +49,7 @@ impl Manifests<'_> {
             json!({"grpc": {"port": PORT}, "timeoutSeconds": 5, "failureThreshold": 12});
         // These exit codes are the job's own ending, which another try would repeat.
         let ended =
-            json!({"action": "FailJob", "onExitCodes": {"operator": "In", "values": [2, 3]}});
+            json!({"action": "FailJob", "onExitCodes": {"operator": "In", "values": [1, 2, 3]}});
         let mut job = self.job(COORDINATOR, pod, Some(ended));
         job["spec"]["backoffLimit"] = RESTARTS.into();
         job
@@ -57,9 +61,7 @@ impl Manifests<'_> {
         let arguments = ["--coordinator", &url, "--threads", &threads.to_string()];
         let mut pod = self.pod(WORKER, &arguments, threads, mebibytes);
         pod["terminationGracePeriodSeconds"] = DRAIN_SECONDS.into();
-        if !self.options.node_selector.is_empty() {
-            pod["nodeSelector"] = self.options.node_selector.iter().cloned().collect();
-        }
+        self.place(&mut pod, &self.options.node_selector);
         if !self.options.tolerate.is_empty() {
             let toleration = |key| json!({"key": key, "operator": "Exists"});
             pod["tolerations"] = self.options.tolerate.iter().map(toleration).collect();
@@ -84,6 +86,13 @@ impl Manifests<'_> {
     /// Without its token, which is added only on the way to the API.
     pub(super) fn secret(&self) -> Value {
         json!({"apiVersion": "v1", "kind": "Secret", "metadata": self.metadata("token"), "immutable": true})
+    }
+
+    fn place(&self, pod: &mut Value, labels: &[(String, String)]) {
+        let arch = self.options.arch.iter().map(|arch| ("kubernetes.io/arch".into(), arch.clone()));
+        for (key, value) in arch.chain(labels.iter().cloned()) {
+            pod["nodeSelector"][key] = value.into();
+        }
     }
 
     fn labels(&self, component: &str) -> Value {
@@ -125,16 +134,16 @@ impl Manifests<'_> {
         let mut volumes = vec![json!({"name": "tmp", "emptyDir": {}})];
         let mut container = self.container(command, more, cpus, mebibytes);
         let mut mounts = vec![json!({"name": "tmp", "mountPath": "/tmp"})];
-        let (mut user, mut group) = (NON_ROOT, NON_ROOT);
+        let (user, group) = user(&self.order.store);
         if let Address::Folder(path) = &self.order.store {
             let claim = self.options.volume_claim.as_deref().unwrap_or(DEFAULT_STORE);
             volumes.push(json!({"name": "store", "persistentVolumeClaim": {"claimName": claim}}));
             mounts.push(json!({"name": "store", "mountPath": path.to_string_lossy()}));
-            // The Pods write beside the client's files, so they must be its user.
-            if !rustix::process::getuid().is_root() {
-                (user, group) =
-                    (rustix::process::getuid().as_raw(), rustix::process::getgid().as_raw());
-            }
+        }
+        if let Some((name, key)) = &self.options.ca_config_map {
+            let items = json!([{"key": key, "path": "ca.crt"}]);
+            volumes.push(json!({"name": "ca", "configMap": {"name": name, "items": items}}));
+            mounts.push(json!({"name": "ca", "mountPath": CA_FOLDER, "readOnly": true}));
         }
         container["volumeMounts"] = mounts.into();
         let mut pod = json!({
@@ -164,6 +173,8 @@ impl Manifests<'_> {
         let variable = |(name, value)| json!({"name": name, "value": literal(value)});
         let variables =
             self.options.env.iter().filter_map(|text| text.split_once('=')).map(variable);
+        let bundle = json!({"name": "AWS_CA_BUNDLE", "value": format!("{CA_FOLDER}/ca.crt")});
+        let variables = variables.chain(self.options.ca_config_map.is_some().then_some(bundle));
         let secret = self.options.secret.as_deref();
         let size = json!({"cpu": cpus.to_string(), "memory": format!("{mebibytes}Mi")});
         json!({
@@ -181,6 +192,18 @@ impl Manifests<'_> {
             },
         })
     }
+}
+
+/// Whom the Pods run as. In a folder they write beside the client's files, so they are its user.
+/// They may not be root, so root's Pods are the store's owner, or else the image's user.
+pub(super) fn user(store: &Address) -> Owner {
+    let (user, group) = (rustix::process::geteuid(), rustix::process::getegid());
+    match store {
+        Address::Folder(_) if !user.is_root() => Some((user.as_raw(), group.as_raw())),
+        Address::Folder(path) => folder::owner(path),
+        Address::S3 { .. } => None,
+    }
+    .unwrap_or((NON_ROOT, NON_ROOT))
 }
 
 /// Kubernetes expands `$(NAME)` in arguments and variables, and turns `$$` into `$`.

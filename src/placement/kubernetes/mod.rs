@@ -1,84 +1,36 @@
 //! Two Jobs, a Service and a Secret, created through the Kubernetes API.
 
+mod config;
 mod manifests;
 mod names;
+mod options;
+mod pods;
 
+use std::cell::RefCell;
+use std::collections::HashSet;
 use std::error::Error;
 use std::time::Duration;
 
 use isard_shared::link::random_hex;
-use isard_shared::store::Address;
+use isard_shared::store::{Address, folder};
 use k8s_openapi::api::batch::v1::Job;
 use k8s_openapi::api::core::v1::{Event, Pod, Secret, Service};
 use kube::api::{ApiResource, DeleteParams, DynamicObject, ListParams, PostParams};
-use kube::config::KubeConfigOptions;
-use kube::{Api, Client, Config, ResourceExt};
+use kube::{Api, Client, ResourceExt};
 use serde_json::{Value, json};
 
-use super::{Order, Survey, first_given};
+use super::order::{Order, Survey};
 use crate::failure::Failure;
-use manifests::{COMPONENT, COORDINATOR, INSTANCE, Manifests};
+pub(crate) use config::tidy_no_proxy;
+use manifests::{COMPONENT, COORDINATOR, INSTANCE, Manifests, WORKER};
+pub(super) use options::Options;
+use pods::{is_active, trouble};
 
 const TIMEOUT: Duration = Duration::from_secs(30);
-
-#[derive(Clone, clap::Args)]
-#[command(next_help_heading = "With --on kubernetes")]
-#[group(id = "kubernetes")]
-pub(super) struct Options {
-    /// An image of this version of isard
-    #[arg(long, env = "ISARD_IMAGE", value_parser = names::image)]
-    #[arg(default_value = concat!("isard:", env!("CARGO_PKG_VERSION")))]
-    image: String,
-    /// The kubeconfig's context [default: its current one]
-    #[arg(long, value_name = "NAME", requires = "on")]
-    context: Option<String>,
-    /// The namespace [default: the context's]
-    #[arg(long, value_name = "NAME", requires = "on", value_parser = names::namespace)]
-    namespace: Option<String>,
-    /// A Secret with the store's AWS_* variables [default: isard-store, if there is one]
-    #[arg(long, value_name = "NAME", requires = "on", value_parser = names::object)]
-    secret: Option<String>,
-    /// The Pods' service account, for a cloud role or for pulling the image
-    #[arg(long, value_name = "NAME", requires = "on", value_parser = names::object)]
-    service_account: Option<String>,
-    /// The claim on the volume that holds a folder store [default: isard-store]
-    #[arg(long, value_name = "NAME", requires = "on", value_parser = names::object)]
-    volume_claim: Option<String>,
-    /// A variable for every Pod, but no credential; may be repeated
-    #[arg(long, value_name = "NAME=VALUE", requires = "on")]
-    env: Vec<String>,
-    /// Place workers only on nodes with this label; may be repeated
-    #[arg(long, value_name = "KEY=VALUE", requires = "on", value_parser = names::label)]
-    node_selector: Vec<(String, String)>,
-    /// Let workers onto nodes with this taint, such as spot nodes; may be repeated
-    #[arg(long, value_name = "KEY", requires = "on", value_parser = names::label_key)]
-    tolerate: Vec<String>,
-}
+/// A few show what ails them all.
+const PODS_LISTED: u32 = 50;
 
 impl Options {
-    pub(super) fn first_given(&self) -> Option<&'static str> {
-        first_given([
-            ("--context", self.context.is_some()),
-            ("--namespace", self.namespace.is_some()),
-            ("--secret", self.secret.is_some()),
-            ("--service-account", self.service_account.is_some()),
-            ("--volume-claim", self.volume_claim.is_some()),
-            ("--env", !self.env.is_empty()),
-            ("--node-selector", !self.node_selector.is_empty()),
-            ("--tolerate", !self.tolerate.is_empty()),
-        ])
-    }
-
-    pub(super) fn check(&self, store: &Address) -> Result<(), Failure> {
-        if self.volume_claim.is_some() && !matches!(store, Address::Folder(_)) {
-            return Err(Failure::refused("--volume-claim is for a store in a folder."));
-        }
-        self.env
-            .iter()
-            .try_for_each(|text| names::variable(text).map(drop))
-            .map_err(Failure::refused)
-    }
-
     pub(super) fn describe(&self, order: &Order) -> Result<String, Failure> {
         let manifests = Manifests { options: self, order, name: order.name() };
         let objects =
@@ -91,14 +43,9 @@ impl Options {
         ))
     }
 
-    /// Uses the kubeconfig or, in a Pod, the service account.
     pub(super) async fn connect(&self) -> Result<Kubernetes, Failure> {
         isard_shared::install_tls_provider();
-        let choice = KubeConfigOptions { context: self.context.clone(), ..Default::default() };
-        let config = match Config::from_kubeconfig(&choice).await {
-            Err(error) if self.context.is_none() => Config::incluster().map_err(|_| error),
-            other => other,
-        };
+        let config = config::read(self.context.as_deref()).await;
         // A parser's message quotes the file, with its keys, so only its first line is repeated.
         let unusable = |error: &dyn Error| {
             let cause = error.to_string().lines().next().unwrap_or_default().to_owned();
@@ -107,8 +54,14 @@ impl Options {
         let mut config = config.map_err(|error| unusable(&error))?;
         (config.connect_timeout, config.read_timeout) = (Some(TIMEOUT), Some(TIMEOUT));
         let namespace = self.namespace.clone().unwrap_or_else(|| config.default_namespace.clone());
-        let client = Client::try_from(config).map_err(|error| unusable(&error))?;
-        Ok(Kubernetes { options: self.clone(), client, namespace })
+        let client = Client::try_from(config).map_err(|error| match error {
+            // Its own message repeats the proxy's password.
+            kube::Error::ProxyProtocolUnsupported { .. } => {
+                Failure::system("a proxy's URL must start with http://, https:// or socks5://.")
+            }
+            other => unusable(&other),
+        })?;
+        Ok(Kubernetes { options: self.clone(), client, namespace, current: RefCell::default() })
     }
 }
 
@@ -116,6 +69,8 @@ pub(super) struct Kubernetes {
     options: Options,
     client: Client,
     namespace: String,
+    /// The Jobs that this client has created or seen active, as opposed to another run's.
+    current: RefCell<HashSet<String>>,
 }
 
 impl Kubernetes {
@@ -160,26 +115,61 @@ impl Kubernetes {
         Failure::system(format!("Kubernetes did not {action} in {namespace}: {cause}"))
     }
 
-    pub(super) async fn survey(&self, order: &Order) -> Result<Survey, Failure> {
+    async fn jobs(&self, order: &Order) -> Result<Vec<DynamicObject>, Failure> {
         let ours = ListParams::default().labels(&format!("{INSTANCE}={}", order.name()));
         let jobs = self.api::<Job>().list(&ours).await;
+        Ok(jobs.map_err(|error| self.explain("list Jobs", &error))?.items)
+    }
+
+    /// Some of a Job's Pods in a phase. The right to list Pods is optional.
+    async fn pods(&self, job: &str, phase: &str) -> Option<Vec<DynamicObject>> {
+        let ours = ListParams::default().labels(&format!("job-name={job}")).limit(PODS_LISTED);
+        let pods = self.api::<Pod>().list(&ours.fields(&format!("status.phase={phase}"))).await;
+        pods.ok().map(|pods| pods.items)
+    }
+
+    async fn troubles(&self, job: &DynamicObject, phase: &str) -> Vec<String> {
+        let pods = self.pods(&job.name_any(), phase).await.unwrap_or_default();
+        pods.iter().filter_map(|pod| trouble(&pod.data)).collect()
+    }
+
+    pub(super) async fn survey(&self, order: &Order) -> Result<Survey, Failure> {
         let mut survey = Survey::default();
-        for job in jobs
-            .map_err(|error| self.explain("list Jobs", &error))?
-            .iter()
-            .filter(|it| is_active(it))
-        {
-            match job.labels().get(COMPONENT).is_some_and(|component| component == COORDINATOR) {
-                true => survey.coordinators.push(job.name_any()),
-                false => survey.has_workers = true,
+        for job in self.jobs(order).await? {
+            match (is_active(&job), is_coordinator(&job)) {
+                (true, true) => survey.coordinators.push(job.name_any()),
+                (true, false) => survey.has_workers = true,
+                (false, _) => {}
             }
-            survey.troubles.extend(self.refusal_of_pods(job).await);
-        }
-        // The right to list Pods is optional, and a few show what ails them all.
-        if let Ok(pods) = self.api::<Pod>().list(&ours.limit(50)).await {
-            survey.troubles.extend(pods.iter().filter_map(|pod| trouble(&pod.data["status"])));
+            self.current.borrow_mut().extend(is_active(&job).then(|| job.name_any()));
+            if self.is_current(&job) {
+                survey.troubles.extend(self.refusal_of_pods(&job).await);
+                survey.troubles.extend(self.troubles(&job, "Pending").await);
+                survey.troubles.extend(self.troubles(&job, "Failed").await);
+            }
         }
         Ok(survey)
+    }
+
+    /// Deletes the Jobs that would otherwise go on asking for nodes. The others keep their logs.
+    pub(super) async fn clear_up(&self, order: &Order) -> Vec<String> {
+        let mut troubles = Vec::new();
+        for job in self.jobs(order).await.iter().flatten().filter(|job| self.is_current(job)) {
+            let name = job.name_any();
+            if !is_coordinator(job) {
+                troubles.extend(self.troubles(job, "Failed").await);
+            }
+            let is_waiting = self.pods(&name, "Pending").await.is_some_and(|pods| !pods.is_empty())
+                || self.refusal_of_pods(job).await.is_some();
+            if is_active(job) && is_waiting {
+                troubles.extend(self.stop(&name).await.err().map(|error| error.to_string()));
+            }
+        }
+        troubles
+    }
+
+    fn is_current(&self, job: &DynamicObject) -> bool {
+        self.current.borrow().contains(&job.name_any())
     }
 
     /// Why a Job could not create a Pod, which only its events tell. The right to list them is optional.
@@ -195,9 +185,22 @@ impl Kubernetes {
     }
 
     pub(super) async fn start(&self, order: &Order) -> Result<(), Failure> {
+        if let Address::Folder(path) = &order.store
+            && rustix::process::geteuid().is_root()
+        {
+            let owner = manifests::user(&order.store);
+            folder::hand_over(path, owner).map_err(|error| {
+                Failure::system(format!(
+                    "{} cannot be given to the Pods' user, {}: {error}. Submit as its owner.",
+                    path.display(),
+                    owner.0
+                ))
+            })?;
+        }
         // An earlier run's objects may still be there, waiting for their time to run out.
         let name = format!("{}-{}", order.name(), &random_hex()[..6]);
         let manifests = Manifests { options: &self.options, order, name };
+        self.current.borrow_mut().extend([COORDINATOR, WORKER].map(|it| manifests.name_of(it)));
         let Err(error) = self.create_all(&manifests).await else { return Ok(()) };
         let owner = manifests.name_of(COORDINATOR);
         Err(match self.stop(&owner).await {
@@ -206,9 +209,9 @@ impl Kubernetes {
         })
     }
 
-    pub(super) async fn stop(&self, coordinator: &str) -> Result<(), Failure> {
+    pub(super) async fn stop(&self, job: &str) -> Result<(), Failure> {
         // By default a Job's dependents would be orphaned.
-        let deleted = self.api::<Job>().delete_opt(coordinator, &DeleteParams::background()).await;
+        let deleted = self.api::<Job>().delete_opt(job, &DeleteParams::background()).await;
         deleted.map(drop).map_err(|error| self.explain("delete a Job", &error))
     }
 
@@ -222,50 +225,6 @@ impl Kubernetes {
     }
 }
 
-/// The conditions of a status that have this truth.
-fn conditions<'a>(status: &'a Value, truth: &'a str) -> impl Iterator<Item = &'a Value> {
-    status["conditions"].as_array().into_iter().flatten().filter(move |it| it["status"] == truth)
-}
-
-fn is_active(job: &DynamicObject) -> bool {
-    let endings = ["Complete", "Failed", "FailureTarget", "SuccessCriteriaMet"];
-    let has_ended = |condition: &Value| endings.iter().any(|&ending| condition["type"] == ending);
-    job.metadata.deletion_timestamp.is_none()
-        && !conditions(&job.data["status"], "True").any(has_ended)
-}
-
-/// Why a Pod has no node, cannot start or has died.
-fn trouble(status: &Value) -> Option<String> {
-    let state = &status["containerStatuses"][0]["state"];
-    let has_died = !matches!(state["terminated"]["exitCode"].as_i64(), None | Some(0 | 3 | 143));
-    let cause = match &state["waiting"] {
-        _ if has_died => &state["terminated"],
-        waiting if waiting["message"].is_string() => waiting,
-        _ => conditions(status, "False").find(|it| it["type"] == "PodScheduled")?,
-    };
-    let last_line = cause["message"].as_str().and_then(|text| text.trim().lines().last());
-    let words: Vec<&str> = [cause["reason"].as_str(), last_line].into_iter().flatten().collect();
-    Some(format!("a Pod reports {}", words.join(": ")))
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_stuck_or_dead_pod_is_explained_and_a_healthy_one_is_not() {
-        let of = |state| trouble(&json!({"containerStatuses": [{"state": state}]}));
-        let pull = of(json!({"waiting": {"reason": "ErrImagePull", "message": "not found"}}));
-        assert_eq!(pull.unwrap(), "a Pod reports ErrImagePull: not found");
-        let killed = of(json!({"terminated": {"reason": "OOMKilled", "exitCode": 137}}));
-        assert_eq!(killed.unwrap(), "a Pod reports OOMKilled");
-        assert_eq!(of(json!({"waiting": {"reason": "ContainerCreating"}})), None);
-        assert_eq!(of(json!({"terminated": {"reason": "Error", "exitCode": 143}})), None);
-        let homeless =
-            json!({"type": "PodScheduled", "status": "False", "reason": "Unschedulable"});
-        assert_eq!(
-            trouble(&json!({"conditions": [homeless]})).unwrap(),
-            "a Pod reports Unschedulable"
-        );
-    }
+fn is_coordinator(job: &DynamicObject) -> bool {
+    job.labels().get(COMPONENT).is_some_and(|component| component == COORDINATOR)
 }

@@ -29,6 +29,12 @@ pub(super) fn object(text: &str) -> Result<String, String> {
     checked(text, is_dns_name(text), "lower-case letters, digits, and inner hyphens and dots")
 }
 
+/// `NAME/KEY` of a ConfigMap, where the key is `ca.crt` by default.
+pub(super) fn entry(text: &str) -> Result<(String, String), String> {
+    let (name, key) = text.split_once('/').unwrap_or((text, "ca.crt"));
+    Ok((object(name)?, checked(key, is_word(key, 253, "-_."), "a key such as ca.crt")?))
+}
+
 pub(super) fn image(text: &str) -> Result<String, String> {
     checked(text, is_word(text, 512, "-_./:@[]"), "a name such as registry.example.org/isard:1")
 }

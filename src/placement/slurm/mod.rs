@@ -1,5 +1,6 @@
 //! A coordinator job, an array of workers and a job that clears up, submitted with `sbatch`.
 
+mod options;
 mod scripts;
 
 use std::path::PathBuf;
@@ -9,66 +10,18 @@ use isard_shared::link::random_hex;
 use tokio::io::AsyncWriteExt;
 use tokio::process::Command;
 
-use super::{Order, Survey, first_given};
+use super::order::{Order, Survey};
 use crate::failure::Failure;
+pub(super) use options::Options;
 use scripts::{Batch, COORDINATOR, Scripts, WORKER};
 
 const DEFAULT_LOGS: &str = "isard-logs";
-/// With these of a user's, the jobs would start out of order, lack their token, or not be found.
-const RESERVED_OPTIONS: [&str; 5] = ["clusters", "dependency", "export", "job-name", "wait"];
 /// The starts of variables that users set for their own jobs. They would hide ours from `squeue`
 /// and `scancel`, the sweeper's included, or make `sbatch` block, multiply a job or move its log.
 const IGNORED_VARIABLES: [&str; 5] =
     ["SQUEUE_", "SCANCEL_", "SBATCH_WAIT", "SBATCH_ARRAY_INX", "SBATCH_ERROR"];
 
-#[derive(Clone, clap::Args)]
-#[command(next_help_heading = "With --on slurm")]
-#[group(id = "slurm")]
-pub(super) struct Options {
-    /// The partition
-    #[arg(long, value_name = "NAME", requires = "on")]
-    partition: Option<String>,
-    /// The account to charge
-    #[arg(long, value_name = "NAME", requires = "on")]
-    account: Option<String>,
-    /// Any other option for sbatch, such as --sbatch=--qos=long; may be repeated
-    #[arg(long, value_name = "OPTION", requires = "on", allow_hyphen_values = true, value_parser = option)]
-    sbatch: Vec<String>,
-    /// The same for the workers alone, such as a partition that pre-empts
-    #[arg(long, value_name = "OPTION", requires = "on", allow_hyphen_values = true, value_parser = option)]
-    worker_sbatch: Vec<String>,
-    /// A folder that every node can write to [default: isard-logs]
-    #[arg(long, value_name = "DIR", requires = "on")]
-    logs: Option<PathBuf>,
-    /// Where the coordinator listens [default: a free port on all of its node's addresses]
-    #[arg(long, value_name = "HOST:PORT", requires = "on")]
-    listen: Option<String>,
-}
-
-fn option(text: &str) -> Result<String, String> {
-    // Anything else would be taken by `sbatch` for the name of a script.
-    let long = text.strip_prefix("--").filter(|it| it.starts_with(char::is_alphabetic));
-    let long = long.ok_or("give one long option, as in --qos=long")?;
-    let name = long.split_once('=').map_or(long, |(name, _)| name);
-    // `sbatch` accepts the start of a name for the whole.
-    match RESERVED_OPTIONS.iter().find(|reserved| reserved.starts_with(name)) {
-        Some(reserved) => Err(format!("isard cannot run its jobs with your --{reserved}")),
-        None => Ok(text.to_owned()),
-    }
-}
-
 impl Options {
-    pub(super) fn first_given(&self) -> Option<&'static str> {
-        first_given([
-            ("--partition", self.partition.is_some()),
-            ("--account", self.account.is_some()),
-            ("--sbatch", !self.sbatch.is_empty()),
-            ("--worker-sbatch", !self.worker_sbatch.is_empty()),
-            ("--logs", self.logs.is_some()),
-            ("--listen", self.listen.is_some()),
-        ])
-    }
-
     pub(super) fn describe(&self, order: &Order) -> Result<String, Failure> {
         let scripts = Scripts::new(self, order, self.folder(order))?;
         let batches = [
@@ -171,19 +124,4 @@ async fn call(command: &mut Command, input: &str) -> Result<String, Failure> {
         return Err(Failure::system(format!("{name} failed: {}", message.trim())));
     }
     Ok(String::from_utf8_lossy(&output.stdout).into_owned())
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn an_option_that_would_break_the_cluster_is_refused() {
-        for wrong in ["-p", "long", "--", "--dependency=afterok:7", "--job=mine", "--wait"] {
-            assert!(option(wrong).is_err(), "{wrong}");
-        }
-        for right in ["--qos=long", "--hold", "--wait-all-nodes=1", "--exclusive"] {
-            assert_eq!(option(right).unwrap(), right);
-        }
-    }
 }

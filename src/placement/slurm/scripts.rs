@@ -5,9 +5,9 @@
 use std::fmt;
 use std::path::PathBuf;
 
-use super::Options;
+use super::options::Options;
 use crate::failure::Failure;
-use crate::placement::{COORDINATOR_MEBIBYTES, Order, RESTARTS};
+use crate::placement::order::{Order, RESTARTS};
 
 pub(super) const COORDINATOR: &str = "coordinator";
 pub(super) const WORKER: &str = "worker";
@@ -69,8 +69,9 @@ impl<'a> Scripts<'a> {
     }
 
     pub(super) fn coordinator(&self) -> Batch {
-        let listen = self.options.listen.as_deref().unwrap_or("0.0.0.0:0");
-        let settings = [format!("mem={COORDINATOR_MEBIBYTES}M"), self.output("coordinator.log")];
+        let listen = self.options.listen.as_deref().unwrap_or("[::]:0");
+        let mebibytes = self.order.coordinator_mebibytes;
+        let settings = [format!("mem={mebibytes}M"), self.output("coordinator.log")];
         self.process(COORDINATOR, &["--listen", listen], 1, &settings)
     }
 

@@ -31,6 +31,25 @@ fn a_job_waits_for_a_worker_and_can_be_cancelled_and_submitted_again() {
 }
 
 #[test]
+fn a_result_outlives_a_later_run_that_is_cancelled_and_gc() {
+    let site = Site::with_products(1);
+    site.run("");
+    let (tables, _coordinator) = (site.tables(), site.coordinator(""));
+    let id = site.submit();
+    for is_cancelled in [false, true] {
+        if is_cancelled {
+            assert_eq!(site.json(&format!("cancel {id}"))["state"], "cancelled");
+        }
+        site.start("gc --grace 0s --results-only").exits_with(0);
+        std::fs::remove_dir_all(site.path("out")).unwrap();
+        site.start(&format!("fetch {id} --out out")).exits_with(0);
+        assert_eq!(site.tables(), tables);
+    }
+    site.start("gc --grace 0s --older-than 0s").exits_with(0);
+    site.start(&format!("fetch {id} --out out")).exits_with(2);
+}
+
+#[test]
 fn status_and_cancel_need_only_the_store() {
     let site = Site::with_products(1);
     let _coordinator = site.coordinator("--lease 1");

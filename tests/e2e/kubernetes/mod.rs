@@ -3,6 +3,8 @@
 mod mock;
 mod rules;
 
+use std::io::{BufRead, BufReader, Write};
+use std::net::{TcpListener, TcpStream};
 use std::process::{Command, Stdio};
 use std::time::Duration;
 
@@ -88,6 +90,52 @@ fn a_time_limit_stops_the_workers_too() {
 }
 
 #[test]
+fn the_coordinator_can_be_placed_grows_with_its_workers_and_ends_with_its_job() {
+    let more = "--dry-run --workers 8000 --threads 32 --arch arm64 --node-selector pool=spot \
+                --coordinator-node-selector pool=steady --ca-config-map trust/root.pem";
+    let ran = Setting::new().submit(&more.split_whitespace().collect::<Vec<_>>()).expect(0);
+    let objects = objects(&ran.stdout);
+    objects.iter().for_each(rules::check);
+    for (job, pool) in [(&objects[0], "steady"), (&objects[3], "spot")] {
+        let pod = &job["spec"]["template"]["spec"];
+        assert_eq!(pod["nodeSelector"], json!({"kubernetes.io/arch": "arm64", "pool": pool}));
+        assert_eq!(pod["volumes"][2]["configMap"]["items"][0]["key"], "root.pem");
+        assert_eq!(container(job)["env"][0]["name"], "AWS_CA_BUNDLE");
+    }
+    assert_eq!(container(&objects[0])["resources"]["limits"]["memory"], "2512Mi");
+    let ending = &objects[0]["spec"]["podFailurePolicy"]["rules"][2];
+    assert_eq!(ending["onExitCodes"]["values"], json!([1, 2, 3]));
+}
+
+#[test]
+fn the_kubeconfigs_proxy_is_used_whatever_no_proxy_says() {
+    let (setting, proxy) = (Setting::new(), TcpListener::bind("127.0.0.1:0").unwrap());
+    let mut config = setting.folder.json("kubeconfig");
+    let cluster = &mut config["clusters"][0]["cluster"];
+    let server = cluster["server"].as_str().unwrap().replace("http://", "");
+    cluster["proxy-url"] = format!("http://{}", proxy.local_addr().unwrap()).into();
+    setting.folder.write("kubeconfig", config.to_string());
+    let (sender, requests) = std::sync::mpsc::channel();
+    let expected = format!("CONNECT {server} HTTP/1.1");
+    std::thread::spawn(move || {
+        for mut client in proxy.incoming().flatten() {
+            let lines = BufReader::new(&client).lines().map(Result::unwrap);
+            let head: Vec<String> = lines.take_while(|line| !line.is_empty()).collect();
+            sender.send(head[0].clone()).unwrap();
+            client.write_all(b"HTTP/1.1 200 OK\r\n\r\n").unwrap();
+            let api = TcpStream::connect(&server).unwrap();
+            for (mut from, mut to) in
+                [(client.try_clone().unwrap(), api.try_clone().unwrap()), (api, client)]
+            {
+                std::thread::spawn(move || std::io::copy(&mut from, &mut to));
+            }
+        }
+    });
+    Ran::of(setting.command(&[]).env("NO_PROXY", ",127.0.0.1,")).expect(0);
+    assert_eq!((setting.uids().len(), requests.try_recv()), (4, Ok(expected)));
+}
+
+#[test]
 fn users_text_stays_text() {
     let setting = Setting::new();
     let text = "$(ISARD_TOKEN): \"a\"\n---\n- #b";
@@ -135,7 +183,7 @@ fn the_pods_that_submit_creates_finish_the_job_and_exit() {
         assert_eq!(*reference, json!({"name": secret["metadata"]["name"], "key": "token"}));
         let arguments = container(job)["args"].as_array().unwrap().iter();
         let arguments = arguments.map(|argument| match argument.as_str().unwrap() {
-            "0.0.0.0:7700" => "127.0.0.1:0",
+            "[::]:7700" => "127.0.0.1:0",
             "--coordinator" => "--address-file",
             url if url == service => "address",
             other => other,

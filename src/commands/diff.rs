@@ -3,14 +3,16 @@
 use std::process::ExitCode;
 
 use clap::Args;
+use futures::future::try_join;
 
 use super::{print, scratch};
 use crate::failure::Failure;
-use crate::vintages::{Shelf, write_changes};
+use crate::vintages::{Publication, Summary, write_changes};
 
 pub(super) const EXAMPLES: &str = "\
 Examples:
   isard diff results-march results-june > changes.csv
+  isard diff results-march results-june --summary
   isard diff s3://bucket/gvar/vintages/0003-3f2a9c41d07be655 s3://bucket/gvar --tolerance 1e-6";
 
 #[derive(Args)]
@@ -22,16 +24,22 @@ pub(crate) struct Diff {
     /// Leave out numbers that moved by no more than this
     #[arg(long, value_name = "NUMBER", default_value_t = 0.0)]
     tolerance: f64,
+    /// Print one page of what moved and why, in place of every cell
+    #[arg(long)]
+    summary: bool,
 }
 
 impl Diff {
     pub(super) async fn run(self) -> Result<ExitCode, Failure> {
-        let before = Shelf::open(&self.before)?.results().await?;
-        let after = Shelf::open(&self.after)?.results().await?;
+        let (before, after) = (Publication::open(&self.before)?, Publication::open(&self.after)?);
+        let (before, after) = try_join(before.results(), after.results()).await?;
         let scratch = scratch()?;
         let path = scratch.path().join("changes.csv");
-        let count = write_changes(Some(&before), &after, self.tolerance, &path).await?;
-        tracing::info!("{count} cells differ");
+        let changes = write_changes(Some(&before), &after, self.tolerance, &path).await?;
+        if self.summary {
+            return print(Summary::new(&before.run, &after.run, &changes).text());
+        }
+        tracing::info!("{} cells differ; --summary ranks them", changes.cells);
         print(std::fs::read(path).map_err(Failure::system)?)
     }
 }

@@ -43,7 +43,7 @@ pub(crate) enum Command {
     /// Estimate again if the data or the job changed, and publish a new vintage
     #[command(after_help = refresh::EXAMPLES)]
     Refresh(refresh::Refresh),
-    /// Print, as CSV, what moved between two sets of results
+    /// Print what moved between two sets of results: every cell as CSV, or one page
     #[command(after_help = diff::EXAMPLES)]
     Diff(diff::Diff),
     /// Drop the stored objects that no kept job refers to

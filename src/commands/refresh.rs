@@ -4,15 +4,18 @@ use std::num::NonZeroUsize;
 use std::process::ExitCode;
 
 use clap::Args;
+use futures::future::try_join;
 use isard_shared::Store;
 
 use super::run::{Engine, complete};
 use super::{FormatOption, JobOptions, print, scratch};
 use crate::cluster::Connection;
-use crate::export::Destination;
-use crate::failure::Failure;
+use crate::export::{self, Destination};
+use crate::failure::{Failure, patiently};
 use crate::intake::{self, Uploaded};
-use crate::vintages::{Guard, Latest, Shelf, write_changes};
+use crate::vintages::{
+    Guard, Latest, Publication, ResultFiles, Summary, is_repetition, write_changes,
+};
 
 pub(super) const EXAMPLES: &str = "\
 Examples:
@@ -46,12 +49,18 @@ pub(crate) struct Refresh {
 impl Refresh {
     pub(super) async fn run(self) -> Result<ExitCode, Failure> {
         let jobs = intake::read(&self.job)?;
-        let (store, shelf) = (Store::open(&self.store).await?, Shelf::create(&self.publish)?);
+        let engine = match self.connection.coordinator {
+            Some(_) => Engine::Cluster(self.connection.client().await?.into()),
+            None => Engine::Here(self.threads),
+        };
+        let (publication, patience) = (Publication::create(&self.publish)?, engine.patience());
         for _ in 0..ROUNDS {
             // Read before the data, so that older data can never be published over newer.
-            let latest = shelf.latest().await?;
-            let uploaded = jobs.clone().upload(Some(&store)).await?;
-            if let Some(code) = self.round(uploaded, &store, &shelf, &latest).await? {
+            let newest = patiently(patience.at_first_contact(), || newest(&publication));
+            let (store, (latest, before)) = try_join(engine.open(&self.store), newest).await?;
+            let uploaded = patiently(patience, || jobs.clone().upload(Some(&store))).await?;
+            let round = Round { store, engine: &engine, publication: &publication, latest, before };
+            if let Some(code) = self.round(uploaded, round).await? {
                 return Ok(code);
             }
             tracing::info!("another refresh published first; looking at the data again");
@@ -60,49 +69,62 @@ impl Refresh {
     }
 
     /// The exit code, or `None` if `latest` moved meanwhile.
-    async fn round(
-        &self,
-        uploaded: Uploaded,
-        store: &Store,
-        shelf: &Shelf,
-        latest: &Latest,
-    ) -> Result<Option<ExitCode>, Failure> {
-        let id = uploaded.definition.id();
-        let before = match &latest.vintage {
-            Some(name) => Some(shelf.vintage(name).await?),
-            None => None,
-        };
-        if before.as_ref().is_some_and(|before| before.run["id"] == id.as_str()) {
+    async fn round(&self, job: Uploaded, round: Round<'_>) -> Result<Option<ExitCode>, Failure> {
+        let Round { store, engine, publication, latest, before } = round;
+        let (id, format, patience) = (job.definition.id(), self.format.format, engine.patience());
+        if before.as_ref().is_some_and(|it| it.run["id"] == id.as_str() && it.has_format(format)) {
             tracing::info!("neither the job nor its data has changed, so nothing is published");
             return Ok(Some(ExitCode::SUCCESS));
         }
-        let engine = match self.connection.coordinator {
-            Some(_) => Engine::Cluster(self.connection.client().await?.into()),
-            None => Engine::Here(self.threads),
-        };
         let scratch = scratch()?;
         let folder = scratch.path().join("results");
-        let outcome =
-            complete(uploaded, store, &engine, &Destination::check(&folder, self.format.format)?)
-                .await?;
-        let after = Shelf::open(&folder.to_string_lossy())?.results().await?;
-        if let Some(before) = &before {
-            self.guard.check(&before.run, &after.run)?;
+        let outcome = complete(job, &store, engine, &Destination::check(&folder, format)?).await?;
+        let after = Publication::open(&folder.to_string_lossy())?.results().await?;
+        if before.as_ref().is_some_and(|before| is_repetition(before, &after)) {
+            tracing::info!("the results are those of the latest vintage, so nothing is published");
+            return Ok(Some(ExitCode::SUCCESS));
         }
+        let list = folder.join("changes.csv");
         let changes =
-            write_changes(before.as_ref(), &after, 0.0, &folder.join("changes.csv")).await?;
-        if shelf.latest().await? != *latest {
+            patiently(patience, || write_changes(before.as_ref(), &after, 0.0, &list)).await?;
+        if let Some((before, name)) = before.as_ref().zip(latest.vintage.as_ref()) {
+            self.guard.check(&before.run, &after.run, &changes)?;
+            let summary = Summary::new(&before.run, &after.run, &changes);
+            let opening = summary.section(format!("What moved since vintage {name}"));
+            let result = export::delivered(&id, &outcome)?.result;
+            patiently(patience, || export::open_report_with(&opening, &store, result, &folder))
+                .await?;
+        }
+        if patiently(patience, || publication.latest()).await? != latest {
             return Ok(None);
         }
         let vintage = latest.successor(&id);
-        shelf.add(&vintage, &folder).await?;
-        if !shelf.advance(latest, &vintage).await? {
+        patiently(patience, || publication.add(&vintage, &folder)).await?;
+        if !patiently(patience, || publication.advance(&latest, &vintage)).await? {
             return Ok(None);
         }
-        tracing::info!(
-            "published vintage {vintage}, in which {changes} cells differ from the last"
-        );
+        let cells = changes.cells;
+        tracing::info!("published vintage {vintage}, in which {cells} cells differ from the last");
         print(format!("{vintage}\n"))?;
         Ok(Some(outcome.ending.exit_code().into()))
     }
+}
+
+/// One attempt to publish.
+struct Round<'a> {
+    store: Store,
+    engine: &'a Engine,
+    publication: &'a Publication,
+    latest: Latest,
+    /// The vintage that `latest` names.
+    before: Option<ResultFiles>,
+}
+
+async fn newest(publication: &Publication) -> Result<(Latest, Option<ResultFiles>), Failure> {
+    let latest = publication.latest().await?;
+    let vintage = match &latest.vintage {
+        Some(name) => Some(publication.vintage(name).await?),
+        None => None,
+    };
+    Ok((latest, vintage))
 }

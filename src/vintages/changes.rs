@@ -1,56 +1,114 @@
-//! Which cells differ between two sets of results.
+//! Which cells differ between two sets of results, and which of them moved most.
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::path::Path;
 
+use futures::future::try_join;
+use futures::{StreamExt, TryStreamExt, stream};
 use isard_tables::{Column, ColumnKind, Format, Key, Table, TableWriter, Value};
 
-use super::Published;
+use super::members::Members;
+use super::publication::ResultFiles;
+use crate::export::FAILURES;
 use crate::failure::Failure;
 
 const COLUMNS: [&str; 7] = ["table", "row", "column", "status", "before", "after", "change"];
 const ROWS_AT_ONCE: usize = 50_000;
+const TABLES_AT_ONCE: usize = 8;
+const LARGEST_SHOWN: usize = 10;
+/// A standard error below this share of its estimate is rounding, as that of a normalised impact is.
+const ROUNDING: f64 = 1e-10;
 
-/// Writes a CSV file with a row for each cell that moved by more than `tolerance`, and counts them.
+/// What differs between two sets of results.
+#[derive(Default)]
+pub(crate) struct Changes {
+    pub(crate) cells: u64,
+    /// Those that differ.
+    pub(super) tables: Vec<TableChanges>,
+    /// The estimates that moved most, in standard errors, the largest first.
+    pub(super) in_errors: Vec<Movement>,
+    /// The same for numbers that have no standard error, as a share of their size.
+    pub(super) in_shares: Vec<Movement>,
+    pub(super) members: Members,
+}
+
+/// Counts of rows.
+#[derive(Default)]
+pub(super) struct TableChanges {
+    pub(super) name: String,
+    pub(super) rows: usize,
+    pub(super) added: usize,
+    pub(super) revised: usize,
+    pub(super) removed: usize,
+}
+
+pub(super) struct Movement {
+    pub(super) table: String,
+    pub(super) row: String,
+    pub(super) column: String,
+    pub(super) before: f64,
+    pub(super) after: f64,
+    /// The change, with its sign, in the unit by which its list is ranked.
+    pub(super) size: f64,
+}
+
+/// Writes a CSV file with a row for each cell that moved by more than `tolerance`.
 pub(crate) async fn write_changes(
-    before: Option<&Published>,
-    after: &Published,
+    before: Option<&ResultFiles>,
+    after: &ResultFiles,
     tolerance: f64,
     path: &Path,
-) -> Result<u64, Failure> {
+) -> Result<Changes, Failure> {
     let failed = |error| Failure::system(format!("{} cannot be written: {error}", path.display()));
     let schema = COLUMNS.map(|name| {
         (name.to_owned(), if name == "change" { ColumnKind::Number } else { ColumnKind::Text })
     });
     let mut writer = TableWriter::create(path, Format::Csv, &schema).map_err(failed)?;
-    let mut count = 0;
-    if let Some(before) = before {
-        let names: BTreeSet<&str> =
-            before.tables().chain(after.tables()).map(|(name, ..)| name).collect();
-        for name in names {
-            let [old, new] =
-                [before, after].map(|side| side.tables().find(|(table, ..)| *table == name));
-            if old.map(|(.., hash)| hash) == new.map(|(.., hash)| hash) {
-                continue;
-            }
-            let (old, new) = (read(before, old).await?, read(after, new).await?);
-            let pair = Pair::new(&old, &new);
-            for rows in pair.rows().chunks(ROWS_AT_ONCE) {
-                let changes = pair.changes(name, rows, tolerance);
-                count += changes.rows() as u64;
-                writer.write(&changes).map_err(failed)?;
-            }
+    let mut changes = Changes { members: Members::of(&after.run), ..Changes::default() };
+    let Some(before) = before else { return writer.finish().map(|()| changes).map_err(failed) };
+    let names: BTreeSet<&str> =
+        before.tables().chain(after.tables()).map(|(name, ..)| name).collect();
+    let download = |name| async move {
+        let [old, new] = [before, after].map(|side| side.tables().find(|entry| entry.0 == name));
+        let is_same = old.map(|(.., hash)| hash) == new.map(|(.., hash)| hash);
+        let [old, new] = [old.filter(|_| !is_same), new].map(|entry| entry.map(|entry| entry.1));
+        let files = try_join(fetch(before, old), fetch(after, new)).await?;
+        Ok::<_, Failure>((name, is_same, files))
+    };
+    let mut downloads = stream::iter(names).map(download).buffered(TABLES_AT_ONCE);
+    while let Some((name, is_same, (old, new))) = downloads.try_next().await? {
+        let (old, new) = (parse(before, old)?, parse(after, new)?);
+        changes.members.add(&old, &new);
+        if is_same {
+            continue;
         }
+        let pair = Pair::new(&old, &new);
+        let mut counts = TableChanges { name: name.into(), rows: new.rows(), ..Default::default() };
+        for rows in pair.rows().chunks(ROWS_AT_ONCE) {
+            let cells = pair.changes(rows, tolerance, &mut counts);
+            changes.cells += cells.rows() as u64;
+            writer.write(&cells).map_err(failed)?;
+            pair.rank(name, rows, tolerance, &mut changes);
+        }
+        changes
+            .tables
+            .extend((counts.added + counts.revised + counts.removed > 0).then_some(counts));
     }
+    let failures = after.run["outputs"].get(FAILURES).map(|_| FAILURES);
+    changes.members.add_failures(&parse(after, fetch(after, failures).await?)?);
     writer.finish().map_err(failed)?;
-    Ok(count)
+    Ok(changes)
 }
 
-async fn read<Hash>(side: &Published, entry: Option<(&str, &str, Hash)>) -> Result<Table, Failure> {
-    match entry {
-        Some((_, file, _)) => side.read(file).await,
-        None => Ok(Table::new()),
-    }
+type Download<'a> = Option<(&'a str, bytes::Bytes)>;
+
+async fn fetch<'a>(side: &ResultFiles, file: Option<&'a str>) -> Result<Download<'a>, Failure> {
+    let Some(file) = file else { return Ok(None) };
+    Ok(Some((file, side.download(file).await?)))
+}
+
+fn parse(side: &ResultFiles, download: Download) -> Result<Table, Failure> {
+    download.map_or_else(|| Ok(Table::new()), |(file, bytes)| side.parse(file, &bytes))
 }
 
 /// A row's position in the old table and in the new.
@@ -97,14 +155,15 @@ impl<'a> Pair<'a> {
         rows
     }
 
-    fn changes(&self, table: &str, rows: &[Match], tolerance: f64) -> Table {
+    fn changes(&self, rows: &[Match], tolerance: f64, counts: &mut TableChanges) -> Table {
         let mut cells: [Vec<Value>; COLUMNS.len()] = Default::default();
         for row in rows {
-            let status = match row {
-                [None, _] => "added",
-                [_, None] => "removed",
-                _ => "changed",
+            let (status, count) = match row {
+                [None, _] => ("added", &mut counts.added),
+                [_, None] => ("removed", &mut counts.removed),
+                _ => ("changed", &mut counts.revised),
             };
+            let earlier_cells = cells[0].len();
             let only_keys = (self.values.is_empty() && status != "changed").then_some("");
             for column in self.values.iter().copied().chain(only_keys) {
                 let [before, after] = self.cells(column, row);
@@ -115,7 +174,7 @@ impl<'a> Pair<'a> {
                 if !is_same || only_keys.is_some() {
                     let change = change.map_or(Value::Missing, Value::from);
                     let line = [
-                        table.into(),
+                        counts.name.as_str().into(),
                         self.name(row).into(),
                         column.into(),
                         status.into(),
@@ -126,11 +185,41 @@ impl<'a> Pair<'a> {
                     cells.iter_mut().zip(line).for_each(|(cells, cell)| cells.push(cell));
                 }
             }
+            *count += usize::from(status != "changed" || cells[0].len() > earlier_cells);
         }
         COLUMNS
             .into_iter()
             .zip(cells)
             .fold(Table::new(), |changes, (name, cells)| changes.with(name, Column::from(cells)))
+    }
+
+    /// Enters these rows' movements in the lists of the largest.
+    fn rank(&self, table: &str, rows: &[Match], tolerance: f64, changes: &mut Changes) {
+        let has_errors = ["estimate", "std_error"].iter().all(|name| self.values.contains(name));
+        let (columns, list) = match has_errors {
+            true => (&["estimate"][..], &mut changes.in_errors),
+            false => (&self.values[..], &mut changes.in_shares),
+        };
+        for (row, column) in rows.iter().flat_map(|row| columns.iter().map(move |it| (row, it))) {
+            let [Value::Number(before), Value::Number(after)] = self.cells(column, row) else {
+                continue;
+            };
+            let scale = before.abs().max(after.abs());
+            let errors = self.cells("std_error", row).map(|cell| cell.as_number());
+            let is_real = |error: &f64| *error > ROUNDING * scale.max(ROUNDING);
+            let unit = if has_errors {
+                errors.into_iter().flatten().find(is_real)
+            } else {
+                Some(before.abs())
+            };
+            let size = (after - before) / unit.unwrap_or(f64::NAN);
+            let place = list.partition_point(|larger| larger.size.abs() >= size.abs());
+            if size.is_finite() && (after - before).abs() > tolerance && place < LARGEST_SHOWN {
+                let (table, row, column) = (table.into(), self.name(row), (*column).into());
+                list.insert(place, Movement { table, row, column, before, after, size });
+                list.truncate(LARGEST_SHOWN);
+            }
+        }
     }
 
     fn cells(&self, column: &str, row: &Match) -> [Value; 2] {
@@ -176,13 +265,29 @@ mod tests {
         let old = table(vec!["a", "a", "b"], vec![0.0, 1.0, 0.0], vec![1.0, 2.0, 3.0]);
         let new = table(vec!["0", "a", "a"], vec![0.0, 0.0, 1.0], vec![5.0, 1.0, 2.5]);
         let pair = Pair::new(&old, &new);
+        let mut counts = TableChanges { name: "responses".into(), ..Default::default() };
         assert_eq!(
-            pair.changes("responses", &pair.rows(), 0.0).to_csv(),
+            pair.changes(&pair.rows(), 0.0, &mut counts).to_csv(),
             "table,row,column,status,before,after,change\n\
              responses,place=0|horizon=0|variable=power,estimate,added,,5,\n\
              responses,place=a|horizon=1|variable=power,estimate,changed,2,2.5,0.5\n\
              responses,place=b|horizon=0|variable=power,estimate,removed,3,,\n"
         );
-        assert_eq!(pair.changes("responses", &pair.rows(), 0.5).rows(), 2);
+        assert_eq!([counts.added, counts.revised, counts.removed], [1, 1, 1]);
+        assert_eq!(pair.changes(&pair.rows(), 0.5, &mut counts).rows(), 2);
+    }
+
+    #[test]
+    fn estimates_are_ranked_by_their_earlier_standard_errors() {
+        let estimates = |estimates: [f64; 4], errors: [f64; 4]| {
+            let terms = Table::new().with("term", vec!["large", "precise", "fixed", "still"]);
+            terms.with("estimate", estimates.to_vec()).with("std_error", errors.to_vec())
+        };
+        let old = estimates([100.0, 1.0, 1.0, 5.0], [20.0, 0.125, 1e-17, 1.0]);
+        let new = estimates([110.0, 0.5, 1.0 + 1e-15, 5.0], [1.0, 1.0, 1e-17, 2.0]);
+        let (pair, mut changes) = (Pair::new(&old, &new), Changes::default());
+        pair.rank("coefficients", &pair.rows(), 0.0, &mut changes);
+        let ranked: Vec<_> = changes.in_errors.iter().map(|it| (&*it.row, it.size)).collect();
+        assert_eq!(ranked, [("term=precise", -4.0), ("term=large", 0.5)]);
     }
 }

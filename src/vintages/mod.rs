@@ -1,9 +1,17 @@
 //! Results as they are published: numbered vintages, and what moved between two of them.
+//!
+//! `publication` reads and writes the files. `inputs` compares what two runs read, `changes` and
+//! `members` what they wrote. From those, `guard` decides whether a new vintage may be published,
+//! and `summary` says what moved.
 
 mod changes;
 mod guard;
-mod shelf;
+mod inputs;
+mod members;
+mod publication;
+mod summary;
 
 pub(crate) use changes::write_changes;
-pub(crate) use guard::Guard;
-pub(crate) use shelf::{Latest, Published, Shelf};
+pub(crate) use guard::{Guard, is_repetition};
+pub(crate) use publication::{Latest, Publication, ResultFiles};
+pub(crate) use summary::Summary;

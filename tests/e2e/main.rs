@@ -7,5 +7,7 @@ mod fixture;
 mod kubernetes;
 mod output;
 mod refresh;
+mod s3;
+mod sources;
 mod structural_sweeps;
 mod support;

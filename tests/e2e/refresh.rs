@@ -1,16 +1,15 @@
-//! `refresh`, `diff`, `gc`, and sources on a web server.
+//! `refresh`, `diff` and `gc`.
 
-use std::io::{BufRead, BufReader, Write};
-use std::net::TcpListener;
-use std::sync::mpsc;
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
 
 use crate::output::{JOB, study};
-use crate::support::{Folder, Ran};
+use crate::support::Folder;
 
-const REFRESH: [&str; 4] = ["refresh", "job.toml", "--publish", "published"];
-const REVISED: &str = "place,x\nb,1\na,2\na,4.5\n";
+pub(crate) const REFRESH: [&str; 4] = ["refresh", "job.toml", "--publish", "published"];
+pub(crate) const REVISED: &str = "place,x\nb,1\na,2\na,4.5\n";
 
-fn vintages(folder: &Folder) -> usize {
+pub(crate) fn vintages(folder: &Folder) -> usize {
     std::fs::read_dir(folder.path("published/vintages")).unwrap().count()
 }
 
@@ -49,6 +48,113 @@ fn a_broken_or_half_uploaded_release_leaves_latest_alone() {
     folder.write("rows.csv", "place,x\nb,1\n");
     folder.isard(&[&REFRESH[..], &["--max-shrink", "1"]].concat()).expect(0);
     assert_eq!(vintages(&folder), 2);
+}
+
+/// Checks that the release is held back for `sign`, and that the flags which are named publish it.
+#[track_caller]
+fn assert_held_back(folder: &Folder, sign: &str, flags: &str) {
+    let before = (folder.read("published/latest"), vintages(folder));
+    folder.isard(&REFRESH).expect(2).says(&[sign, &format!("pass {flags}.")]);
+    assert_eq!((folder.read("published/latest"), vintages(folder)), before);
+    let published = folder.isard(&[&REFRESH[..], &flags.split(' ').collect::<Vec<_>>()].concat());
+    assert!(published.stdout.starts_with("0002-"), "{}", published.stderr);
+}
+
+#[test]
+fn a_release_that_lost_a_file_or_its_keys_or_values_is_held_back() {
+    for (release, sign) in [
+        (None, "rows-2.csv is gone"),
+        (Some("place,x\na,1\n,2\n,3\n"), "has 1 rows that the job can use, and had 3"),
+        (Some("place,x\na,1\na,NA\na,NA\n"), "has 1 values in `x`, and had 3"),
+    ] {
+        let folder = study();
+        folder.write("job.toml", JOB.replace("rows.csv", "rows*.csv"));
+        folder.write("rows-2.csv", "place,x\na,1\na,2\na,3\n");
+        folder.isard(&REFRESH).expect(0);
+        match release {
+            Some(release) => folder.write("rows-2.csv", release),
+            None => std::fs::remove_file(folder.path("rows-2.csv")).unwrap(),
+        }
+        assert_held_back(&folder, sign, "--max-shrink 1");
+    }
+}
+
+#[test]
+fn a_group_may_disappear_by_the_jobs_filter_and_not_from_the_data() {
+    let folder = study();
+    folder.isard(&REFRESH).expect(0);
+    folder.write("rows.csv", "place,x\nc,1\na,2\na,4\n");
+    assert_held_back(&folder, "no longer hold place=b", "--allow-missing");
+    folder.isard(&[&REFRESH[..], &["--set", "data.filter=x > 1"]].concat()).expect(0);
+    assert_eq!(vintages(&folder), 3);
+}
+
+/// A published GVAR of simulated noise, and the lines of its panel.
+fn published_gvar() -> (Folder, Vec<String>) {
+    let (folder, mut random) = (Folder::new(), ChaCha8Rng::seed_from_u64(1));
+    let job = "kind = 'gvar'\nvariables.price = 'price'\nbootstrap.replicates = 50\n\
+               model.weights = { scheme = 'none' }\n\
+               data = { panel = 'panel.csv', unit = 'city', time = 'year', unbalanced = 'drop-units' }";
+    let mut lines = vec!["city,year,price".to_owned()];
+    for (city, year) in (0..5).flat_map(|city| (1960..2020).map(move |year| (city, year))) {
+        lines.push(format!("c{city},{year},{}", random.random::<f32>()));
+    }
+    folder.write("job.toml", job);
+    folder.write("panel.csv", lines.join("\n"));
+    folder.isard(&REFRESH).expect(0);
+    (folder, lines)
+}
+
+#[test]
+fn a_unit_that_is_dropped_for_a_missing_date_holds_the_release_back() {
+    let (folder, lines) = published_gvar();
+    folder.write("panel.csv", lines[..lines.len() - 1].join("\n"));
+    assert_held_back(&folder, "no longer hold city=c4", "--allow-missing");
+}
+
+#[test]
+fn a_value_in_the_wrong_unit_that_makes_the_model_explode_holds_the_release_back() {
+    let (folder, mut lines) = published_gvar();
+    lines.splice(59..61, ["c0,2018,3".to_owned(), "c0,2019,5000".to_owned()]);
+    folder.write("panel.csv", lines.join("\n"));
+    assert_held_back(&folder, "unsound", "--allow-unsound");
+}
+
+#[test]
+fn a_vintages_report_and_diff_say_what_moved_and_why() {
+    let (folder, mut lines) = published_gvar();
+    let first = format!("published/vintages/{}", folder.read("published/latest").trim());
+    lines.extend((0..5).map(|city| format!("c{city},2020,0.{city}")));
+    folder.write("panel.csv", lines.join("\n"));
+    let second = format!("published/vintages/{}", folder.isard(&REFRESH).expect(0).stdout.trim());
+    let page = folder.isard(&["diff", &first, &second, "--summary"]).expect(0).stdout;
+    let report = folder.read(&format!("{second}/report.html"));
+    let (opening, _) = report.split_once("<h2>Results</h2>").unwrap();
+    for words in ["panel.csv", "5 rows more", "305 rows", "coefficients", "standard errors"] {
+        assert!(page.contains(words) && opening.contains(words), "no {words:?} in {page}");
+    }
+    assert!(page.lines().count() < 45, "{page}");
+    let hash = &folder.json(&format!("{second}/run.json"))["outputs"]["report.html"];
+    assert_eq!(*hash, blake3::hash(report.as_bytes()).to_hex().as_str());
+}
+
+#[test]
+fn other_bytes_with_the_same_cells_are_no_vintage_and_another_format_is() {
+    let folder = study();
+    folder.isard(&REFRESH).expect(0);
+    folder.write("rows.csv", folder.read("rows.csv").replace('\n', "\r\n"));
+    assert_eq!(folder.isard(&REFRESH).expect(0).says(&["nothing is published"]).stdout, "");
+    folder.write("rows.csv", folder.read("rows.csv").replace('\r', ""));
+    for (format, published) in [("parquet", 2), ("parquet", 2), ("csv", 3)] {
+        folder.isard(&[&REFRESH[..], &["--format", format]].concat()).expect(0);
+        let latest = folder.read("published/latest");
+        assert!(
+            folder
+                .path(&format!("published/vintages/{}/aggregate.{format}", latest.trim()))
+                .exists()
+        );
+        assert_eq!(vintages(&folder), published);
+    }
 }
 
 #[test]
@@ -92,85 +198,4 @@ fn gc_drops_only_what_no_kept_job_needs() {
     gc(&["--older-than", "0s"]);
     folder.isard(&["fetch", &id]).expect(2).says(&["has no job"]);
     assert_eq!(computed(), 4);
-}
-
-/// Answers one request with each of `replies`, and passes on the requests.
-fn serve(replies: Vec<String>) -> (String, mpsc::Receiver<String>) {
-    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-    let url = format!("http://{}/rows.csv", listener.local_addr().unwrap());
-    let (sender, requests) = mpsc::channel();
-    std::thread::spawn(move || {
-        for (reply, stream) in replies.into_iter().zip(listener.incoming()) {
-            let mut stream = stream.unwrap();
-            let lines = BufReader::new(&stream).lines().map(Result::unwrap);
-            let _ = sender
-                .send(lines.take_while(|line| !line.is_empty()).collect::<Vec<_>>().join("\n"));
-            stream.write_all(reply.as_bytes()).unwrap();
-        }
-    });
-    (url, requests)
-}
-
-fn reply(status: &str, length: usize, body: &str) -> String {
-    format!(
-        "HTTP/1.1 {status}\r\nETag: \"v1\"\r\nContent-Length: {length}\r\nConnection: close\r\n\r\n{body}"
-    )
-}
-
-#[test]
-fn a_web_source_is_retried_then_asked_for_conditionally_and_its_key_is_kept_out() {
-    let (url, requests) = serve(vec![
-        reply("503 Service Unavailable", 0, ""),
-        reply("200 OK", REVISED.len(), &REVISED[..12]),
-        reply("200 OK", REVISED.len(), REVISED),
-        reply("304 Not Modified", 0, ""),
-        reply("404 Not Found", 0, ""),
-    ]);
-    let folder = Folder::new();
-    folder.write("job.toml", JOB.replace("rows.csv", &format!("{url}?key=hunter2")));
-    let runs: Vec<Ran> = [0, 0, 2].map(|code| folder.isard(&REFRESH).expect(code)).into();
-    let requests: Vec<String> = requests.try_iter().collect();
-    assert!(requests[0].starts_with("GET /rows.csv?key=hunter2"));
-    assert!(requests[3].contains("if-none-match: \"v1\""), "{}", requests[3]);
-    assert!(
-        folder
-            .read(&format!("published/vintages/{}/aggregate.csv", runs[0].stdout.trim()))
-            .contains("6.5")
-    );
-    assert!(runs[1].stdout.is_empty() && runs[2].stderr.contains("404"));
-
-    assert!(runs.iter().all(|run| !run.stderr.contains("hunter2")));
-    let root = folder.path("").to_string_lossy().into_owned();
-    for file in
-        glob::glob(&format!("{root}/*/**/*")).unwrap().flatten().filter(|path| path.is_file())
-    {
-        assert!(
-            !String::from_utf8_lossy(&std::fs::read(&file).unwrap()).contains("hunter2"),
-            "{file:?}"
-        );
-    }
-}
-
-#[test]
-fn a_redirect_to_another_file_is_downloaded_whatever_its_tag() {
-    const FIRST: &str = "place,x\nb,1\na,2\na,3\n";
-    let redirect = |path: &str| reply(&format!("302 Found\r\nLocation: {path}"), 0, "");
-    let (url, requests) = serve(vec![
-        redirect("/may.csv"),
-        reply("200 OK", FIRST.len(), FIRST),
-        redirect("/june.csv"),
-        reply("304 Not Modified", 0, ""),
-        redirect("/june.csv"),
-        reply("200 OK", REVISED.len(), REVISED),
-    ]);
-    let folder = Folder::new();
-    folder.write("job.toml", JOB.replace("rows.csv", &url));
-    folder.isard(&REFRESH).expect(0);
-    folder.isard(&REFRESH).expect(0);
-    assert_eq!(vintages(&folder), 2);
-    let last = requests.try_iter().last().unwrap();
-    assert!(
-        last.contains("accept-encoding: identity") && !last.contains("if-none-match"),
-        "{last}"
-    );
 }

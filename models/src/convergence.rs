@@ -40,6 +40,7 @@ impl Diagnoser {
 
     /// `draws` holds one chain after another. The result is NaN if they are all the same.
     pub fn diagnose(&self, draws: &[f64]) -> Convergence {
+        isard_stop::check();
         let half = self.length / 2;
         let halves = draws
             .chunks(self.length)

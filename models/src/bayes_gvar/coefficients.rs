@@ -1,32 +1,16 @@
 //! The equations' coefficients, and the means and variances that pool those of the units.
 
-use std::ops::Range;
-
 use rand::RngExt;
 use rand_distr::Gamma;
 
-use super::design::{Design, Family, splat};
-use super::gaussian::{Root, draw_one, entries, packed};
-use super::kernels::{self, Pair};
-use super::{Breakdown, Sampler};
+use super::blocks::splat;
+use super::gaussian::{LaneCholesky, draw_one, entries, packed};
+use super::kernels;
+use super::sampler::{Breakdown, Products, Sampler};
 use crate::random::Stream;
 use crate::simd::{Lanes, StreamKey};
 #[cfg(test)]
-use crate::volatility::geweke::Fault;
-
-/// What the normal equations of a [`Family`] sum over.
-pub(super) struct Products<'a> {
-    blocks: Range<usize>,
-    singles: Vec<Pair<'a>>,
-    pairs: Vec<Pair<'a>>,
-}
-
-impl<'a> Products<'a> {
-    pub(super) fn new(Family { blocks, regressors }: Family<'a>, design: &'a Design) -> Self {
-        let singles = kernels::singles(&regressors, &design.ones);
-        Self { blocks, singles, pairs: kernels::lower_pairs(&regressors) }
-    }
-}
+use crate::volatility::geweke::Mistake;
 
 impl Sampler<'_> {
     pub(super) fn draw_coefficients(&mut self, random: &mut Stream) -> Result<(), Breakdown> {
@@ -34,22 +18,24 @@ impl Sampler<'_> {
         self.form_normal_equations();
         let key = StreamKey::draw(random);
         for variable in 0..shape.variables {
-            let tightness: Vec<f64> =
+            let prior_precision: Vec<f64> =
                 self.state.spread.row(variable).iter().map(|v| 1.0 / v).collect();
-            let means = self.draw_pooled_means(variable, &tightness, random)?;
+            let means = self.draw_pooled_means(variable, &prior_precision, random)?;
             for block in shape.blocks_of(variable) {
                 let linear = &mut self.state.coefficients[block];
-                for ((linear, mean), tightness) in linear.iter_mut().zip(&means).zip(&tightness) {
-                    *linear = *linear + mean * tightness;
+                for ((linear, mean), prior_precision) in
+                    linear.iter_mut().zip(&means).zip(&prior_precision)
+                {
+                    *linear = *linear + mean * prior_precision;
                 }
-                Root::of(&self.cross_products[block], means.len()).draw(linear, key, block);
+                LaneCholesky::of(&self.cross_products[block], means.len()).draw(linear, key, block);
             }
             self.state.pooled.row_mut(variable).assign(&ndarray::aview1(&means));
             self.draw_spread(variable, random);
         }
         let prior = vec![Lanes::splat(1.0 / self.priors.national_variance); shape.national_terms()];
         for block in 0..shape.national_blocks() {
-            Root::factor(&mut self.cross_products[block], &prior)
+            LaneCholesky::factor(&mut self.cross_products[block], &prior)
                 .map_err(|lane| Breakdown::Coefficients(Self::blame(&shape, block, lane)))?
                 .draw(&mut self.state.coefficients[block], key, block);
         }
@@ -61,6 +47,7 @@ impl Sampler<'_> {
     fn form_normal_equations(&mut self) {
         let (design, factors) = (self.design, kernels::slices(&self.factor_columns));
         for Products { blocks, singles, pairs } in &self.families {
+            isard_stop::check();
             // Every family works in the first columns, which so stay in the cache.
             let (outcomes, weighted) =
                 (&mut self.errors[..blocks.len()], &mut self.weighted[..blocks.len()]);
@@ -74,32 +61,33 @@ impl Sampler<'_> {
     }
 
     /// Draws a variable's pooled means with its units' coefficients integrated out, and leaves
-    /// each unit's P = A + D factored. `tightness` is the diagonal of D.
+    /// each unit's P = A + D factored. `prior_precision` is the diagonal of D.
     fn draw_pooled_means(
         &mut self,
         variable: usize,
-        tightness: &[f64],
+        prior_precision: &[f64],
         random: &mut Stream,
     ) -> Result<Vec<f64>, Breakdown> {
-        let (shape, terms, prior) = (&self.design.shape, tightness.len(), splat(tightness));
+        let (shape, terms, prior) =
+            (&self.design.shape, prior_precision.len(), splat(prior_precision));
         let [mut inverses, mut square, mut estimates, mut estimate] =
             [packed(terms, 0), terms * terms, terms, terms].map(|size| vec![Lanes::ZERO; size]);
         for block in shape.blocks_of(variable) {
-            let root = Root::factor(&mut self.cross_products[block], &prior)
+            let cholesky = LaneCholesky::factor(&mut self.cross_products[block], &prior)
                 .map_err(|lane| Breakdown::Coefficients(Self::blame(shape, block, lane)))?;
-            root.add_inverse(&self.design.present[block], &mut square, &mut inverses);
+            cholesky.add_inverse(&self.design.present[block], &mut square, &mut inverses);
             estimate.copy_from_slice(&self.state.coefficients[block]);
-            root.solve(&mut estimate);
+            cholesky.solve(&mut estimate);
             estimates.iter_mut().zip(&estimate).for_each(|(total, &estimate)| *total += estimate);
         }
         // A unit adds D P⁻¹ A = D − D P⁻¹ D to the precision, and D P⁻¹ c to the linear term.
         let entry = |((row, column), inverses): ((usize, usize), &Lanes)| {
             let diagonal = if row == column { shape.units as f64 } else { 0.0 };
-            tightness[row] * (diagonal - inverses.sum() * tightness[column])
+            prior_precision[row] * (diagonal - inverses.sum() * prior_precision[column])
         };
         let precision: Vec<_> = entries(terms).zip(&inverses).map(entry).collect();
         let linear: Vec<_> =
-            estimates.iter().zip(tightness).map(|(sum, d)| d * sum.sum()).collect();
+            estimates.iter().zip(prior_precision).map(|(sum, d)| d * sum.sum()).collect();
         let prior = vec![1.0 / self.priors.pooled_variance; terms];
         draw_one(&precision, &prior, &linear, StreamKey::draw(random))
             .ok_or(Breakdown::PooledMeans(variable))
@@ -109,7 +97,7 @@ impl Sampler<'_> {
         let Self { design, priors, state, .. } = self;
         let shape = priors.spread_shape + design.shape.units as f64 / 2.0;
         #[cfg(test)]
-        let shape = shape + 0.5 * Fault::SpreadShape.planted();
+        let shape = shape + 0.5 * Mistake::SpreadShape.planted();
         let gamma = Gamma::new(shape, 1.0).expect("the shape is positive");
         for (term, spread) in state.spread.row_mut(variable).indexed_iter_mut() {
             let mut squares = Lanes::ZERO;

@@ -6,9 +6,11 @@ use std::ops::Range;
 
 use ndarray::{Array1, Array2, ArrayView2, Axis, s};
 
-use super::design::in_rows;
-use super::sampler::zeros_by_block;
-use super::{Breakdown, Design, FactorDraw, Sampler, Shape, Totals};
+use super::blocks::{in_rows, zeros_by_block};
+use super::design::Design;
+use super::draw::{FactorDraw, Totals};
+use super::sampler::{Breakdown, Sampler};
+use super::shape::Shape;
 use crate::linalg::{Cholesky, product};
 use crate::simd::{Lanes, each_part};
 
@@ -31,9 +33,10 @@ impl Sampler<'_> {
                 part.store(&mut total, sum.mul_add(part.load(present), so_far));
             });
         }
-        self.for_factor_conditionals(|_, root, linear| {
-            root.whiten(linear);
-            total = linear.iter().fold(total + root.ln_determinant(), |total, &x| total - x * x);
+        self.for_factor_conditionals(|_, cholesky, linear| {
+            cholesky.whiten(linear);
+            total =
+                linear.iter().fold(total + cholesky.ln_determinant(), |total, &x| total - x * x);
         })?;
         let of_factor = |factor| {
             let (block, lane) = self.place_of_factor(factor);
@@ -67,11 +70,14 @@ impl MeanCovariances {
             f64::from(draws[column / factors].loadings[column % factors * series + row])
         });
         for (period, sum) in self.periods.clone().zip(&mut self.sums) {
+            isard_stop::check();
             let paths = draws.iter().flat_map(|draw| draw.standard_deviations.chunks(periods));
-            let root = &loadings * &Array1::from_iter(paths.map(|path| f64::from(path[period])));
+            let cholesky =
+                &loadings * &Array1::from_iter(paths.map(|path| f64::from(path[period])));
             for first in (0..series).step_by(STRIP) {
                 let end = series.min(first + STRIP);
-                let strip = product(root.slice(s![first..end, ..]), root.slice(s![..end, ..]).t());
+                let strip =
+                    product(cholesky.slice(s![first..end, ..]), cholesky.slice(s![..end, ..]).t());
                 sum.slice_mut(s![first..end, ..end]).scaled_add(1.0, &strip);
             }
         }
@@ -89,6 +95,7 @@ impl MeanCovariances {
         design.errors(&coefficients, &mut errors);
         let (errors, variances) = (in_rows(shape, &errors), in_rows(shape, &totals.variances));
         let of_period = |(period, mut sum): (usize, Array2<f64>)| {
+            isard_stop::check();
             sum.diag_mut().assign(&variances.column(period));
             let errors = errors.column(period).insert_axis(Axis(1));
             normal_deviance((sum * share).view(), errors).ok_or(period)
@@ -99,7 +106,7 @@ impl MeanCovariances {
 
 /// −2 ln of the normal density, with mean zero, of one column of `errors`.
 pub(super) fn normal_deviance(covariance: ArrayView2<f64>, errors: ArrayView2<f64>) -> Option<f64> {
-    let root = Cholesky::new(covariance).ok()?;
-    let squares: f64 = root.solve_lower(errors).iter().map(|x| x * x).sum();
-    Some(errors.len() as f64 * libm::log(TAU) + root.ln_determinant() + squares)
+    let cholesky = Cholesky::new(covariance).ok()?;
+    let squares: f64 = cholesky.solve_lower(errors).iter().map(|x| x * x).sum();
+    Some(errors.len() as f64 * libm::log(TAU) + cholesky.ln_determinant() + squares)
 }

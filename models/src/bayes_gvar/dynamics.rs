@@ -4,8 +4,10 @@
 //! neighbours' means, and the means over units. A fixed sparse matrix makes the signals of X, and a
 //! sparse matrix of coefficients makes the next X of the last few dates' signals.
 
+use super::design::Design;
+use super::draw::Draw;
+use super::shape::Shape;
 use super::sparse::Sparse;
-use super::{Design, Draw, Shape};
 use crate::simd::{LANES, Lanes};
 
 /// Where a coefficient lies in a [`Draw`].
@@ -21,7 +23,7 @@ enum Source {
 }
 
 /// What all draws have in common. Each matrix comes with its transpose.
-pub(super) struct Wiring {
+pub(super) struct SparseForm {
     shape: Shape,
     signals: [Sparse<f64>; 2],
     coefficients: [Sparse<Source>; 2],
@@ -52,7 +54,7 @@ impl Shape {
     }
 }
 
-impl Wiring {
+impl SparseForm {
     pub(super) fn new(design: &Design) -> Self {
         let shape = design.shape;
         let Shape { units, variables, national, lags, .. } = shape;
@@ -138,6 +140,7 @@ impl Recursion<'_> {
     }
 
     pub(super) fn advance(&mut self) {
+        isard_stop::check();
         let Self { signals, coefficients, now, memory, carried, width, .. } = self;
         if self.transposed {
             carried.clear();

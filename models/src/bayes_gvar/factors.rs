@@ -1,26 +1,27 @@
 //! The factors and their loadings, and two moves along the ridges that the data leave between
 //! them and the coefficients. The moves keep the posterior, and only hasten mixing.
 
-use ndarray::{Array1, Array2, ArrayView1, s};
+use ndarray::{Array2, ArrayView1, s};
 use rand::RngExt;
 use rand_distr::ChiSquared;
 
-use super::design::Column;
-use super::gaussian::{Root, draw_one, entries};
-use super::{Breakdown, Sampler, kernels};
+use super::blocks::Column;
+use super::gaussian::{LaneCholesky, draw_one, entries};
+use super::kernels;
+use super::sampler::{Breakdown, Sampler};
 use crate::random::Stream;
 use crate::simd::{LANES, Lanes, StreamKey};
 #[cfg(test)]
-use crate::volatility::geweke::Fault;
+use crate::volatility::geweke::Mistake;
 
 /// The normal prior terms of a shift γ: each quantity a of variance V falls by some κγ.
-struct Pull {
+struct PriorTerms {
     /// Σ κ²/V and Σ κa/V for each regressor.
     curvature: Vec<f64>,
     slope: Vec<f64>,
 }
 
-impl Pull {
+impl PriorTerms {
     /// Adds quantities of one variance, given their Σ κ² and Σ κa.
     fn add(&mut self, regressor: usize, [squares, products]: [f64; 2], variance: f64) {
         self.curvature[regressor] += squares / variance;
@@ -50,7 +51,7 @@ impl Sampler<'_> {
         let prior = vec![Lanes::splat(1.0 / self.priors.loading_variance); shape.factors];
         let key = StreamKey::draw(random);
         for (block, loadings) in self.state.loadings.iter_mut().enumerate() {
-            Root::factor(&mut self.factor_products[block], &prior)
+            LaneCholesky::factor(&mut self.factor_products[block], &prior)
                 .map_err(|lane| Breakdown::Loadings(Self::blame(shape, block, lane)))?
                 .draw(loadings, key, block);
             loadings
@@ -63,8 +64,8 @@ impl Sampler<'_> {
     pub(super) fn draw_factors(&mut self, random: &mut Stream) -> Result<(), Breakdown> {
         let key = StreamKey::draw(random);
         let mut factors = Array2::zeros(self.state.factors.dim());
-        self.for_factor_conditionals(|run, root, linear| {
-            root.draw(linear, key, run);
+        self.for_factor_conditionals(|run, cholesky, linear| {
+            cholesky.draw(linear, key, run);
             for (mut path, drawn) in factors.outer_iter_mut().zip(linear) {
                 let dates = path.iter_mut().skip(run * LANES);
                 dates.zip(drawn.0).for_each(|(value, drawn)| *value = drawn);
@@ -74,11 +75,11 @@ impl Sampler<'_> {
         Ok(())
     }
 
-    /// Visits each run of eight periods, with the root of Q(t) = H(t)⁻¹ + Σ ω λ λ' and with
+    /// Visits each run of eight periods, with the Cholesky factor of Q(t) = H(t)⁻¹ + Σ ω λ λ' and with
     /// d(t) = Σ ω λ ε in its lanes. Past the last period, Q is the identity and d is zero.
     pub(super) fn for_factor_conditionals(
         &self,
-        mut visit: impl FnMut(usize, Root, &mut [Lanes]),
+        mut visit: impl FnMut(usize, LaneCholesky, &mut [Lanes]),
     ) -> Result<(), Breakdown> {
         let (shape, loadings) = (&self.design.shape, &self.state.loadings);
         let of_pair = |(row, column): (usize, usize)| {
@@ -101,15 +102,9 @@ impl Sampler<'_> {
             let [precision, prior, linear] = &mut gathered;
             let blame =
                 |lane: usize| Breakdown::Factors((run * LANES + lane).min(shape.periods - 1));
-            visit(run, Root::factor(precision, prior).map_err(blame)?, linear);
+            visit(run, LaneCholesky::factor(precision, prior).map_err(blame)?, linear);
         }
         Ok(())
-    }
-
-    /// 1 / H(t) of one factor.
-    pub(super) fn factor_precisions(&self, factor: usize) -> Array1<f64> {
-        let (block, lane) = self.place_of_factor(factor);
-        self.precisions[block].iter().map(|lanes| lanes.0[lane]).collect()
     }
 
     /// Adds γ's(t) to a factor, where s holds the regressors that all equations share and the other
@@ -131,7 +126,7 @@ impl Sampler<'_> {
         let precision: Vec<_> =
             entries(shared.nrows()).map(|(row, column)| dot(row, shared.row(column))).collect();
         let mean_loadings = self.mean_loadings(factor);
-        let Pull { curvature, mut slope } = self.pull_of_priors(factor, &others, &mean_loadings);
+        let PriorTerms { curvature, mut slope } = self.prior_terms(factor, &others, &mean_loadings);
         for (row, slope) in slope.iter_mut().enumerate() {
             *slope -= dot(row, self.state.factors.row(factor));
         }
@@ -169,35 +164,35 @@ impl Sampler<'_> {
         (0..shape.variables).map(mean).collect()
     }
 
-    fn pull_of_priors(&self, factor: usize, others: &[usize], mean_loadings: &[f64]) -> Pull {
+    fn prior_terms(&self, factor: usize, others: &[usize], mean_loadings: &[f64]) -> PriorTerms {
         let Self { design, priors, state, .. } = self;
         let (shape, terms) = (&design.shape, design.shape.shared_terms());
         let zeros = vec![0.0; terms + others.len()];
-        let mut pull = Pull { curvature: zeros.clone(), slope: zeros };
+        let mut sums = PriorTerms { curvature: zeros.clone(), slope: zeros };
         for term in 0..terms {
             let pair =
                 |block: usize| (state.loadings[block][factor], state.coefficients[block][term]);
             let national = (0..shape.national_blocks()).map(pair);
-            pull.add(term, moments(national), priors.national_variance);
+            sums.add(term, moments(national), priors.national_variance);
             for (variable, &mean) in mean_loadings.iter().enumerate() {
                 let pooled = state.pooled[[variable, term]];
                 let of_pooled = [mean * mean, mean * pooled];
                 #[cfg(test)]
                 let of_pooled =
-                    of_pooled.map(|x| x * (1.0 - Fault::ShiftIgnoresPooledPrior.planted()));
-                pull.add(term, of_pooled, priors.pooled_variance);
+                    of_pooled.map(|x| x * (1.0 - Mistake::ShiftIgnoresPooledPrior.planted()));
+                sums.add(term, of_pooled, priors.pooled_variance);
                 let gaps = shape.blocks_of(variable).map(|block| {
                     let (loading, coefficient) = pair(block);
                     ((loading - mean) * design.present[block], coefficient - pooled)
                 });
-                pull.add(term, moments(gaps), state.spread[[variable, term]]);
+                sums.add(term, moments(gaps), state.spread[[variable, term]]);
             }
         }
         for (at, &other) in others.iter().enumerate() {
             let pairs = state.loadings.iter().map(|block| (block[factor], block[other]));
-            pull.add(terms + at, moments(pairs), priors.loading_variance);
+            sums.add(terms + at, moments(pairs), priors.loading_variance);
         }
-        pull
+        sums
     }
 
     /// Trades the size of a factor, and with it its volatility, against the size of its loadings.
@@ -208,7 +203,7 @@ impl Sampler<'_> {
         let Self { design, priors, state, .. } = self;
         let degrees = design.shape.series() as f64;
         #[cfg(test)]
-        let degrees = degrees + Fault::RescaleDegrees.planted();
+        let degrees = degrees + Mistake::RescaleDegrees.planted();
         let [squares, _] =
             moments(state.loadings.iter().map(|block| (block[factor], block[factor])));
         let chi_squared = ChiSquared::new(degrees).expect("there are series");

@@ -4,6 +4,7 @@
 
 use pulp::Simd;
 
+use super::blocks::splat;
 use crate::simd::{Lanes, Part, StreamKey, Vector, each_part};
 
 /// Where an entry lies in a packed matrix; `column` is at most `row`.
@@ -18,12 +19,12 @@ pub(super) fn entries(size: usize) -> impl Iterator<Item = (usize, usize)> {
 
 /// The lower Cholesky factor of a precision matrix, with reciprocals on its diagonal.
 #[derive(Clone, Copy)]
-pub(super) struct Root<'a> {
+pub(super) struct LaneCholesky<'a> {
     size: usize,
     lower: &'a [Lanes],
 }
 
-impl<'a> Root<'a> {
+impl<'a> LaneCholesky<'a> {
     /// Adds a diagonal `prior` to `precision` and factors it in place.
     ///
     /// Fails with the first lane in which it is not positive definite.
@@ -139,15 +140,15 @@ impl<'a> Root<'a> {
     }
 }
 
-/// One draw, given a packed `precision` less its diagonal `prior`. `None` if there is no root.
+/// One draw, given a packed `precision` less its diagonal `prior`. `None` unless it is positive definite.
 pub(super) fn draw_one(
     precision: &[f64],
     prior: &[f64],
     linear: &[f64],
     key: StreamKey,
 ) -> Option<Vec<f64>> {
-    let [mut precision, prior, mut linear] = [precision, prior, linear].map(super::design::splat);
-    Root::factor(&mut precision, &prior).ok()?.draw(&mut linear, key, 0);
+    let [mut precision, prior, mut linear] = [precision, prior, linear].map(splat);
+    LaneCholesky::factor(&mut precision, &prior).ok()?.draw(&mut linear, key, 0);
     Some(linear.iter().map(|lanes| lanes.0[0]).collect())
 }
 

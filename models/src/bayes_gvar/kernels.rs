@@ -5,11 +5,11 @@ use std::ops::Range;
 
 use pulp::Simd;
 
-use super::design::Column;
+use super::blocks::Column;
 use crate::simd::{Lanes, Part, each_part};
 
 /// So few dates that they stay in the first cache, for every column, while all tiles pass by.
-const STRETCH: usize = 36;
+const DATES_IN_CACHE: usize = 36;
 
 /// Two columns to multiply.
 pub(super) type Pair<'a> = [&'a [Lanes]; 2];
@@ -53,7 +53,7 @@ fn sum_run<const WEIGHTS: usize>(
 ) -> usize {
     let (weights, sums) = (&weights.as_chunks::<WEIGHTS>().0[0], &mut sums.as_chunks_mut().0[0]);
     let periods = weights[0].len();
-    let length = periods.div_ceil(periods.div_ceil(STRETCH));
+    let length = periods.div_ceil(periods.div_ceil(DATES_IN_CACHE));
     sums.iter_mut().for_each(|sums: &mut Vec<Lanes>| sums[..pairs.len()].fill(Lanes::ZERO));
     for first in (0..periods).step_by(length) {
         let dates = first..periods.min(first + length);
@@ -148,21 +148,15 @@ fn subtract_run<const ROWS: usize>(
     let coefficients: [_; ROWS] = std::array::from_fn(|row| &coefficients[row][..columns.len()]);
     let mut results = results.as_chunks_mut::<ROWS>().0[0].each_mut().map(Vec::as_mut_slice);
     let periods = results[0].len();
-    for first in (0..periods).step_by(STRETCH) {
-        let dates = first..periods.min(first + STRETCH);
-        each_part!(|part| subtract_stretch(
-            part,
-            dates.clone(),
-            coefficients,
-            columns,
-            &mut results
-        ));
+    for first in (0..periods).step_by(DATES_IN_CACHE) {
+        let dates = first..periods.min(first + DATES_IN_CACHE);
+        each_part!(|part| subtract_dates(part, dates.clone(), coefficients, columns, &mut results));
     }
     ROWS
 }
 
 #[inline(always)]
-fn subtract_stretch<S: Simd, const ROWS: usize>(
+fn subtract_dates<S: Simd, const ROWS: usize>(
     part: Part<S>,
     mut dates: Range<usize>,
     coefficients: [&[Lanes]; ROWS],

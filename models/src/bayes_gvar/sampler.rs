@@ -1,74 +1,47 @@
-//! A chain's state, and the order of a sweep.
+//! The Gibbs sampler's state and its work space. The conditionals are in the files beside this one,
+//! and `sweep` gives their order.
 
-use ndarray::{Array2, Axis, s};
-use rand::RngExt;
-use rand_distr::StandardNormal;
-use serde::{Deserialize, Serialize};
+use std::ops::Range;
 
-use super::coefficients::Products;
-use super::design::{Column, Design, in_blocks};
+use ndarray::Array1;
+
+use super::blocks::{Column, zeros_by_block};
+use super::design::{Design, Family};
 use super::gaussian::packed;
-use super::{Breakdown, Priors, Shape, kernels};
-use crate::random::Stream;
-use crate::simd::{LANES, Lanes, StreamKey};
-use crate::summary::variance;
-use crate::volatility::{self, Processes};
+use super::kernels::{self, Pair};
+use super::priors::Priors;
+use super::shape::Shape;
+use super::state::State;
+use crate::simd::{LANES, Lanes};
+use crate::volatility;
 
-/// All that one sweep hands to the next: a checkpoint.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct State {
-    /// Block × term.
-    pub(super) coefficients: Vec<Vec<Lanes>>,
-    /// The mean and variance of the units' coefficients: variable × term.
-    pub(super) pooled: Array2<f64>,
-    pub(super) spread: Array2<f64>,
-    /// Block × factor, and zero in the padding.
-    pub(super) loadings: Vec<Vec<Lanes>>,
-    /// Factor × period.
-    pub(super) factors: Array2<f64>,
-    /// Those of the blocks' idiosyncratic errors, then those of the factors.
-    pub(super) volatility: Vec<Processes>,
+/// The conditional whose precision matrix was not positive definite.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Breakdown {
+    /// Of the coefficients in this stacked series' equation.
+    Coefficients(usize),
+    /// Of this stacked series' loadings.
+    Loadings(usize),
+    /// Of the pooled means of this variable's equations.
+    PooledMeans(usize),
+    /// Of the factors in this period.
+    Factors(usize),
+    /// Of the shift of this factor.
+    Shift(usize),
 }
 
-impl State {
-    /// Random factors and volatility levels, so that chains start apart.
-    pub fn start(design: &Design, priors: &Priors, random: &mut Stream) -> Self {
-        let shape = &design.shape;
-        let changes = design.series.slice(s![.., shape.lags..]).diff(1, Axis(1));
-        let variances = changes.map_axis(Axis(1), |row| variance(&row.to_vec()));
-        // A factor that starts too small for the data's units is one that the likelihood ignores,
-        // and it may not grow for thousands of sweeps. One that is too large shrinks at once.
-        let mean = variances.sum() / shape.series() as f64;
-        let of_factors = if mean > 0.0 { mean / priors.loading_variance } else { 1.0 };
-        let mut variances = in_blocks(shape, &variances.insert_axis(Axis(1))).concat();
-        variances.resize(shape.blocks() + shape.factors.div_ceil(LANES), Lanes::splat(of_factors));
-        let key = StreamKey::draw(random);
-        // Padding and straight lines have no variance to start from.
-        let start = |(block, variance): (usize, &Lanes)| {
-            let variance = Lanes(variance.0.map(|value| if value > 0.0 { value } else { 1.0 }));
-            Processes::start(variance, shape.periods, key, block)
-        };
-        let terms = (shape.variables, shape.unit_terms());
-        let normal = || of_factors.sqrt() * random.sample::<f64, _>(StandardNormal);
-        Self {
-            coefficients: zeros_by_block(shape, |terms| terms),
-            pooled: Array2::zeros(terms),
-            spread: Array2::ones(terms),
-            loadings: zeros_by_block(shape, |_| shape.factors),
-            factors: Array2::from_shape_simple_fn((shape.factors, shape.periods), normal),
-            volatility: variances.iter().enumerate().map(start).collect(),
-        }
+/// What the normal equations of a [`Family`] sum over.
+pub(super) struct Products<'a> {
+    pub(super) blocks: Range<usize>,
+    pub(super) singles: Vec<Pair<'a>>,
+    pub(super) pairs: Vec<Pair<'a>>,
+}
+
+impl<'a> Products<'a> {
+    pub(super) fn new(Family { blocks, regressors }: Family<'a>, design: &'a Design) -> Self {
+        let singles = kernels::singles(&regressors, &design.ones);
+        Self { blocks, singles, pairs: kernels::lower_pairs(&regressors) }
     }
-}
-
-/// For each block, as many zeros as `length` makes of its number of terms.
-pub(super) fn zeros_by_block(shape: &Shape, length: impl Fn(usize) -> usize) -> Vec<Vec<Lanes>> {
-    let zeros = |block| {
-        let is_national = block < shape.national_blocks();
-        let terms = if is_national { shape.national_terms() } else { shape.unit_terms() };
-        vec![Lanes::ZERO; length(terms)]
-    };
-    (0..shape.blocks()).map(zeros).collect()
 }
 
 pub struct Sampler<'a> {
@@ -85,7 +58,7 @@ pub struct Sampler<'a> {
     pub(super) weighted: Vec<Column>,
     pub(super) cross_products: Vec<Vec<Lanes>>,
     pub(super) factor_products: Vec<Vec<Lanes>>,
-    volatility: volatility::Sampler,
+    pub(super) volatility: volatility::Sampler,
 }
 
 impl<'a> Sampler<'a> {
@@ -114,34 +87,13 @@ impl<'a> Sampler<'a> {
         self.state
     }
 
-    /// Draws everything anew. After a failure the state is of no further use.
-    pub fn sweep(&mut self, random: &mut Stream) -> Result<(), Breakdown> {
-        self.draw_coefficients(random)?;
-        self.update_errors();
-        self.draw_loadings(random)?;
-        self.draw_factors(random)?;
-        self.update_factor_columns();
-        // What is left are the idiosyncratic errors, which shifting and rescaling do not change.
-        let (errors, factors) =
-            (&mut self.errors[..self.weighted.len()], kernels::slices(&self.factor_columns));
-        kernels::subtract(&self.state.loadings, &factors, errors);
-        for factor in 0..self.design.shape.factors {
-            self.shift_factor(factor, random)?;
-            self.rescale_factor(factor, random);
-        }
-        self.update_factor_columns();
-        // This comes last, because all of the above integrate the mixture components out.
-        self.draw_volatility(random);
-        Ok(())
-    }
-
     /// Sets `errors` from the coefficients, and `weighted` to them times their precisions.
     pub(super) fn update_errors(&mut self) {
         self.design.errors(&self.state.coefficients, &mut self.errors);
         kernels::multiply(&self.errors, &self.precisions, &mut self.weighted);
     }
 
-    fn update_factor_columns(&mut self) {
+    pub(super) fn update_factor_columns(&mut self) {
         for (column, path) in self.factor_columns.iter_mut().zip(self.state.factors.rows()) {
             column.iter_mut().zip(path).for_each(|(lanes, &value)| *lanes = Lanes::splat(value));
         }
@@ -152,31 +104,13 @@ impl<'a> Sampler<'a> {
         (self.design.shape.blocks() + factor / LANES, factor % LANES)
     }
 
-    /// Expects the idiosyncratic errors in `errors`, and puts the factors after them.
-    fn draw_volatility(&mut self, random: &mut Stream) {
-        let of_factors = &mut self.errors[self.design.shape.blocks()..];
-        for (column, paths) in
-            of_factors.iter_mut().zip(self.state.factors.axis_chunks_iter(Axis(0), LANES))
-        {
-            for (lanes, values) in column.iter_mut().zip(paths.columns()) {
-                *lanes =
-                    Lanes(std::array::from_fn(|lane| values.get(lane).copied().unwrap_or(1.0)));
-            }
-        }
-        let key = StreamKey::draw(random);
-        for block in 0..self.errors.len() {
-            kernels::log_squares(&mut self.errors[block]);
-            self.volatility.sweep(
-                &mut self.state.volatility[block],
-                &self.errors[block],
-                key,
-                block,
-            );
-            self.update_precisions(block);
-        }
+    /// 1 / H(t) of one factor.
+    pub(super) fn factor_precisions(&self, factor: usize) -> Array1<f64> {
+        let (block, lane) = self.place_of_factor(factor);
+        self.precisions[block].iter().map(|lanes| lanes.0[lane]).collect()
     }
 
-    fn update_precisions(&mut self, block: usize) {
+    pub(super) fn update_precisions(&mut self, block: usize) {
         let present = self.design.present.get(block).unwrap_or(const { &Lanes::splat(1.0) });
         let path = &self.state.volatility[block].path[1..];
         kernels::precisions(path, present, &mut self.precisions[block]);

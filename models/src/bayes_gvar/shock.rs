@@ -7,8 +7,10 @@ use ndarray::{Array1, Array3, Array4};
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
-use super::dynamics::{Recursion, Wiring};
-use super::{Design, Draw, Shape};
+use super::design::Design;
+use super::draw::Draw;
+use super::dynamics::{Recursion, SparseForm};
+use super::shape::Shape;
 use crate::random::{Replicate, Seed};
 use crate::simd::{LANES, Lanes, each_part};
 
@@ -26,7 +28,7 @@ pub struct Shock {
 }
 
 /// In each array the last axis is the draw.
-pub struct Implied {
+pub struct Effects {
     /// Horizon × national series.
     pub national_responses: Array3<f64>,
     /// Horizon × unit × followed variable.
@@ -47,10 +49,10 @@ struct Covariance {
 }
 
 impl Shock {
-    pub fn follow(&self, design: &Design, draws: &[Draw]) -> Implied {
-        let (shape, wiring) = (&design.shape, Wiring::new(design));
+    pub fn follow(&self, design: &Design, draws: &[Draw]) -> Effects {
+        let (shape, form) = (&design.shape, SparseForm::new(design));
         let (horizons, followed, count) = (self.horizon + 1, self.of.len(), draws.len());
-        let mut implied = Implied {
+        let mut effects = Effects {
             national_responses: Array3::zeros((horizons, shape.national, count)),
             responses: Array4::zeros((horizons, shape.units, followed, count)),
             shares: Array4::zeros((horizons, shape.units, followed, count)),
@@ -63,23 +65,22 @@ impl Shock {
             let lanes = std::array::from_fn(|lane| &batch[lane.min(batch.len() - 1)]);
             let covariance = Covariance::new(shape, &lanes);
             let impact = covariance.impact(self.series);
-            let mut recursion = wiring.forwards(&lanes);
+            let mut recursion = form.forwards(&lanes);
             let responses = self.responses(&mut recursion, &impact);
-            let shares =
-                self.shares(shape, &mut wiring.transposed(&lanes), &covariance, &responses);
+            let shares = self.shares(shape, &mut form.transposed(&lanes), &covariance, &responses);
             let history = self.history(design, &lanes, &mut recursion, &impact);
             let explodes = recursion.explodes(&probe);
-            implied.explosive += explodes[..batch.len()].iter().filter(|&&yes| yes).count();
+            effects.explosive += explodes[..batch.len()].iter().filter(|&&yes| yes).count();
 
             let first = number * LANES;
             let national = responses.iter().flat_map(|all| all[..shape.national].iter().copied());
             let local = responses.iter().flat_map(|all| self.followed(shape).map(|at| all[at]));
-            scatter(national, implied.national_responses.as_slice_mut(), first, count);
-            scatter(local, implied.responses.as_slice_mut(), first, count);
-            scatter(shares.into_iter().flatten(), implied.shares.as_slice_mut(), first, count);
-            scatter(history.into_iter(), implied.history.as_slice_mut(), first, count);
+            scatter(national, effects.national_responses.as_slice_mut(), first, count);
+            scatter(local, effects.responses.as_slice_mut(), first, count);
+            scatter(shares.into_iter().flatten(), effects.shares.as_slice_mut(), first, count);
+            scatter(history.into_iter(), effects.history.as_slice_mut(), first, count);
         }
-        implied
+        effects
     }
 
     /// The stacked series that are followed, unit by unit.

@@ -1,20 +1,20 @@
-//! Geweke's (2004) joint-distribution test, and the faults that show its power.
+//! Geweke's (2004) joint-distribution test, and the mistakes that show its power.
 //!
 //! Alternating a sweep with new data from the current state leaves the prior invariant if, and in
 //! practice only if, every conditional is right.
 
 use std::cell::Cell;
 
-use crate::random::Stream;
 use rand::RngExt;
 use rand_distr::{Beta, StandardNormal};
 
-use super::{Priors, Processes};
+use super::process::{Priors, Processes};
+use crate::random::Stream;
 use crate::simd::{LANES, Lanes};
 
 /// A mistake in one conditional, which a test can plant for its own thread.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Fault {
+pub(crate) enum Mistake {
     SigmaDegrees,
     PhiIgnoresStart,
     MuIgnoresPriorMean,
@@ -23,10 +23,10 @@ pub(crate) enum Fault {
     RescaleDegrees,
 }
 
-thread_local!(static PLANTED: Cell<Option<Fault>> = const { Cell::new(None) });
+thread_local!(static PLANTED: Cell<Option<Mistake>> = const { Cell::new(None) });
 
-impl Fault {
-    /// 1 if this fault is planted, else 0.
+impl Mistake {
+    /// 1 if this mistake is planted, else 0.
     pub(crate) fn planted(self) -> f64 {
         f64::from(PLANTED.get() == Some(self))
     }

@@ -4,31 +4,12 @@
 use pulp::Simd;
 
 #[cfg(test)]
-use super::geweke::Fault;
+use super::geweke::Mistake;
 use super::path::Sums;
-use super::{Priors, Processes};
+use super::process::{Parameters, Priors};
 use crate::simd::{Generator, Part, Vector};
 
-#[derive(Clone, Copy)]
-pub(super) struct Parameters<S: Simd> {
-    pub(super) mu: Vector<S>,
-    pub(super) phi: Vector<S>,
-    pub(super) sigma: Vector<S>,
-}
-
 impl<S: Simd> Parameters<S> {
-    #[inline(always)]
-    pub(super) fn load(part: Part<S>, from: &Processes) -> Self {
-        Self { mu: part.load(&from.mu), phi: part.load(&from.phi), sigma: part.load(&from.sigma) }
-    }
-
-    #[inline(always)]
-    pub(super) fn store(self, part: Part<S>, to: &mut Processes) {
-        part.store(&mut to.mu, self.mu);
-        part.store(&mut to.phi, self.phi);
-        part.store(&mut to.sigma, self.sigma);
-    }
-
     /// σ and φ by independence proposals, then μ, with h held fixed.
     #[inline(always)]
     pub(super) fn draw_centred(
@@ -44,7 +25,7 @@ impl<S: Simd> Parameters<S> {
 
         let degrees = sums.periods;
         #[cfg(test)]
-        let degrees = degrees + 2.0 * Fault::SigmaDegrees.planted();
+        let degrees = degrees + 2.0 * Mistake::SigmaDegrees.planted();
         let squares = (1.0 - self.phi * self.phi) * first * first + sums.innovations;
         let (old, proposed) =
             (self.sigma * self.sigma, squares / (generator.gamma(degrees / 2.0) * 2.0));
@@ -55,7 +36,7 @@ impl<S: Simd> Parameters<S> {
         let proposed = proposed.abs().if_less(part.splat(1.0), proposed, self.phi);
         let start = first * first / (variance * 2.0);
         #[cfg(test)]
-        let start = start * (1.0 - Fault::PhiIgnoresStart.planted());
+        let start = start * (1.0 - Mistake::PhiIgnoresStart.planted());
         let log_ratio = ((1.0 + proposed) / (1.0 + self.phi)).ln() * (priors.phi_a - 0.5)
             + ((1.0 - proposed) / (1.0 - self.phi)).ln() * (priors.phi_b - 0.5)
             + (proposed * proposed - self.phi * self.phi) * start;
@@ -96,7 +77,7 @@ impl<S: Simd> Parameters<S> {
         let sigma_root = (squares + priors.sigma_scale.powi(-2) - across * across).sqrt();
         let prior_pull = priors.mu_mean / priors.mu_sd.powi(2);
         #[cfg(test)]
-        let prior_pull = prior_pull * (1.0 - Fault::MuIgnoresPriorMean.planted());
+        let prior_pull = prior_pull * (1.0 - Mistake::MuIgnoresPriorMean.planted());
         let mu_score = (readings + prior_pull) / mu_root;
         let sigma_score =
             ((products + offset * readings) / self.sigma - across * mu_score) / sigma_root;

@@ -5,7 +5,7 @@
 use pulp::Simd;
 
 use super::mixture::Mixture;
-use super::parameters::Parameters;
+use super::process::Parameters;
 use crate::simd::{Generator, Lanes, Part, Vector};
 
 /// Normal draws made at a time: an even number.
@@ -13,7 +13,7 @@ const NOISES: usize = 64;
 
 /// What the forward pass leaves for the backward one, for one observation.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Date {
+pub(super) struct Filtered {
     /// ln y² less its component's mean: a noisy reading of h.
     reading: Lanes,
     precision: Lanes,
@@ -46,7 +46,7 @@ pub(super) fn filter<S: Simd>(
     log_squares: &[Lanes],
     path: &mut [Lanes],
     mixture: &Mixture,
-    dates: &mut [Date],
+    dates: &mut [Filtered],
     generator: &mut Generator<S>,
 ) {
     assert!(log_squares.len() == dates.len() && path.len() == dates.len() + 1);
@@ -78,7 +78,7 @@ pub(super) fn sample<S: Simd>(
     part: Part<S>,
     Parameters { phi, sigma, .. }: Parameters<S>,
     path: &mut [Lanes],
-    dates: &[Date],
+    dates: &[Filtered],
     generator: &mut Generator<S>,
 ) -> Sums<S> {
     let periods = dates.len();

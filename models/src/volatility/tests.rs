@@ -1,10 +1,11 @@
 use rand::{RngExt, SeedableRng};
 use rand_distr::weighted::WeightedIndex;
 
-use super::geweke::{Fault, PRIORS, from_prior, largest_z, normal};
+use super::geweke::{Mistake, PRIORS, from_prior, largest_z, normal};
 use super::mixture::COMPONENTS;
 use super::*;
-use crate::simd::same_on_every_instruction_set;
+use crate::random::Stream;
+use crate::simd::{LANES, Lanes, StreamKey, same_on_every_instruction_set};
 
 const LOOSE: Priors =
     Priors { mu_mean: 0.0, mu_sd: 10.0, phi_a: 25.0, phi_b: 5.0, sigma_scale: 1.0 };
@@ -52,9 +53,9 @@ fn the_sampler_passes_gewekes_test() {
 
 #[test]
 fn gewekes_test_fails_when_a_conditional_is_broken() {
-    for fault in [Fault::SigmaDegrees, Fault::PhiIgnoresStart, Fault::MuIgnoresPriorMean] {
-        let z = fault.during(|| geweke(7));
-        assert!(z > 6.0, "{fault:?}: {z}");
+    for mistake in [Mistake::SigmaDegrees, Mistake::PhiIgnoresStart, Mistake::MuIgnoresPriorMean] {
+        let z = mistake.during(|| geweke(7));
+        assert!(z > 6.0, "{mistake:?}: {z}");
     }
 }
 

@@ -22,7 +22,7 @@ fn covariance(state: &State, period: usize) -> Array2<f64> {
             processes.map(|at| variance(&AWKWARD, state, at, period)),
         ))
     };
-    let loadings = design::in_rows(&AWKWARD, &state.loadings);
+    let loadings = in_rows(&AWKWARD, &state.loadings);
     loadings.dot(&diagonal(count..count + AWKWARD.factors)).dot(&loadings.t()) + diagonal(0..count)
 }
 
@@ -77,17 +77,17 @@ fn responses_shares_and_history_are_those_of_the_companion_form() {
     let region = vec![(0, 0.25), (10, 0.75)];
     let shock =
         Shock { series: 1, of: vec![2, 0], horizon: 6, regions: vec![vec![(3, 1.0)], region] };
-    let implied = shock.follow(&design, &draws);
+    let effects = shock.follow(&design, &draws);
     let dense: Vec<_> = states.iter().map(|state| orthogonal_responses(&design, state)).collect();
-    for ((horizon, series, draw), &ours) in implied.national_responses.indexed_iter() {
+    for ((horizon, series, draw), &ours) in effects.national_responses.indexed_iter() {
         assert_close(ours, dense[draw][horizon][[series, 0]], 1e-12);
     }
-    for (at @ (horizon, unit, followed, draw), &ours) in implied.responses.indexed_iter() {
+    for (at @ (horizon, unit, followed, draw), &ours) in effects.responses.indexed_iter() {
         let series = AWKWARD.stacked(unit, shock.of[followed]);
         assert_close(ours, dense[draw][horizon][[series, 0]], 1e-12);
         let so_far = dense[draw][..=horizon].iter().map(|matrix| matrix.row(series).pow2());
         let squares = so_far.reduce(|a, b| a + b).unwrap();
-        assert_close(implied.shares[at], squares[0] / squares.sum(), 1e-12);
+        assert_close(effects.shares[at], squares[0] / squares.sum(), 1e-12);
     }
     let shocks = |(state, dense): (&State, &Vec<Array2<f64>>)| -> Vec<f64> {
         (0..AWKWARD.periods)
@@ -95,7 +95,7 @@ fn responses_shares_and_history_are_those_of_the_companion_form() {
             .collect()
     };
     let shocks: Vec<_> = states.iter().zip(&dense).map(shocks).collect();
-    for ((period, region, followed, draw), &ours) in implied.history.indexed_iter() {
+    for ((period, region, followed, draw), &ours) in effects.history.indexed_iter() {
         let of_unit = |&(unit, weight): &(usize, f64)| {
             let series = AWKWARD.stacked(unit, shock.of[followed]);
             let terms =

@@ -7,8 +7,7 @@ use ndarray::{Array1, Array2, Axis};
 use rand::{RngExt, SeedableRng};
 use rand_distr::Gamma;
 
-use super::design::in_blocks;
-use super::sampler::zeros_by_block;
+use super::blocks::{in_blocks, in_rows, zeros_by_block};
 use super::*;
 use crate::random::Stream;
 use crate::simd::LANES;
@@ -130,7 +129,7 @@ impl Stacked {
 fn simulate(shape: &Shape, state: &State, random: &mut Stream) -> Design {
     let weights = weights(shape.units);
     let stacked = Stacked::new(shape, &weights, state);
-    let common = design::in_rows(shape, &state.loadings).dot(&state.factors);
+    let common = in_rows(shape, &state.loadings).dot(&state.factors);
     let size = (shape.series(), shape.lags + shape.periods);
     let mut series = Array2::from_shape_fn(size, |(row, date)| ((3 * row + date) as f64).sin());
     for (period, common) in common.axis_iter(Axis(1)).enumerate() {

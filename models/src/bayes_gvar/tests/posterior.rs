@@ -3,7 +3,8 @@
 use super::*;
 use crate::simd::same_on_every_instruction_set;
 use crate::summary::Summary;
-use crate::volatility::geweke::{Fault, largest_z};
+use crate::volatility;
+use crate::volatility::geweke::{Mistake, largest_z};
 
 const TINY: Shape = Shape { units: 3, variables: 2, national: 2, lags: 2, factors: 2, periods: 8 };
 
@@ -26,7 +27,7 @@ const DEFAULT: Priors = Priors {
 fn moments(shape: &Shape, state: &State) -> Vec<f64> {
     let last = shape.series() - 1;
     let [national, unit] = [1, last].map(|series| of_series(shape, &state.coefficients, series));
-    let loadings = design::in_rows(shape, &state.loadings);
+    let loadings = in_rows(shape, &state.loadings);
     let mut values = vec![
         national[0],
         national[1],
@@ -87,9 +88,10 @@ fn it_also_passes_with_more_units_and_periods_than_lanes() {
 
 #[test]
 fn gewekes_test_fails_when_a_conditional_is_broken() {
-    for fault in [Fault::SpreadShape, Fault::ShiftIgnoresPooledPrior, Fault::RescaleDegrees] {
-        let z = fault.during(|| geweke(&TINY, &TIGHT, 7_500));
-        assert!(z > 5.0, "{fault:?}: {z}");
+    for mistake in [Mistake::SpreadShape, Mistake::ShiftIgnoresPooledPrior, Mistake::RescaleDegrees]
+    {
+        let z = mistake.during(|| geweke(&TINY, &TIGHT, 7_500));
+        assert!(z > 5.0, "{mistake:?}: {z}");
     }
 }
 
@@ -98,7 +100,7 @@ fn gewekes_test_fails_when_a_conditional_is_broken() {
 fn a_truth_from_the_prior_has_a_uniform_rank_among_its_posterior_draws() {
     const TRUTHS: usize = 300;
     let identified = |state: &State| {
-        let loadings = design::in_rows(&TINY, &state.loadings);
+        let loadings = in_rows(&TINY, &state.loadings);
         let part = |factor| {
             loadings[[0, factor]]
                 * loadings[[5, factor]]
@@ -200,13 +202,13 @@ fn a_chain_is_the_same_on_every_instruction_set() {
     let shock = Shock { series: 1, of: vec![2], horizon: 3, regions: vec![vec![(4, 1.0)]] };
     let (_, deviance, ..) = same_on_every_instruction_set(|| {
         let (draws, totals, state) = run(&design, 30, 8).unwrap();
-        let implied = shock.follow(&design, &draws);
+        let effects = shock.follow(&design, &draws);
         (
             state,
             totals.mean_deviance(),
             totals.volatility(&AWKWARD),
-            implied.shares,
-            implied.history,
+            effects.shares,
+            effects.history,
         )
     });
     assert!(deviance.is_finite());

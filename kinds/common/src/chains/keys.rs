@@ -5,7 +5,7 @@ use isard_models::volatility::Priors;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::Schedule;
+use super::chain::Schedule;
 use isard_engine::Fault;
 use isard_engine::fault::require;
 

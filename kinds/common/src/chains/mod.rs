@@ -11,7 +11,10 @@ pub use chain::{Replay, Schedule, Stretch};
 pub use exhibits::{band_caption, dated, diagnostics_table, trace_chart};
 pub use keys::{SamplerKeys, VolatilityPriors, positive};
 pub use pool::{Cells, Chunk, Export, Pool, Summaries, Summarise, in_parts};
-pub use tables::{DATE, Diagnosis, refuse_taken_names, sorted, summary_table};
+pub use tables::{
+    DATE, Diagnosis, diagnostics_columns, draws_columns, refuse_taken_names, sorted,
+    summary_columns, summary_table,
+};
 
 /// Whether a series varies by no more than rounding does, as the difference of a trend does.
 pub fn is_constant<'a>(values: impl IntoIterator<Item = &'a f64>) -> bool {

@@ -12,7 +12,7 @@ use isard_tables::{Column, Table};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::Schedule;
+use super::chain::Schedule;
 use isard_engine::Fault;
 use isard_engine::data::Group;
 use isard_engine::step::{Delivery, Parts, Planner, Reader, Ref, Step};

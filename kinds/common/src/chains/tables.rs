@@ -3,11 +3,12 @@
 use isard_models::summary::Summary;
 use isard_tables::{Column, Table};
 
-use super::pool::{Watched, trace_stride};
-use super::{Schedule, Summaries};
+use super::chain::Schedule;
+use super::pool::{Summaries, Watched, trace_stride};
 use crate::bands::with_bands;
 use isard_engine::Fault;
 use isard_engine::data::Names;
+use isard_engine::kind::Columns;
 use isard_engine::step::Delivery;
 
 /// Stands for the user's one or two columns of time until [`sorted`] spells them out.
@@ -16,6 +17,21 @@ pub const DATE: &str = "\0date";
 pub(super) const MIXED: f64 = 1.01;
 
 const SUMMARY_COLUMNS: [&str; 5] = ["estimate", "std_error", "median", "conf_low", "conf_high"];
+
+/// The columns of a [`summary_table`] with these keys.
+pub fn summary_columns(keys: Columns) -> Columns {
+    keys.numbers(SUMMARY_COLUMNS)
+}
+
+/// The columns of `diagnostics`, where `heading` names the watched cells.
+pub fn diagnostics_columns(by: &[String], heading: &'static str) -> Columns {
+    Columns::new().keys(by).codes([heading]).numbers(["rhat", "ess_bulk", "ess_tail"])
+}
+
+/// The columns of `draws`, likewise.
+pub fn draws_columns(by: &[String], heading: &'static str) -> Columns {
+    Columns::new().keys(by).counts(["chain", "sweep"]).codes([heading]).numbers(["value"])
+}
 
 /// Refuses a key column that has the name of one of the results' `own`, or of a summary.
 pub fn refuse_taken_names<'a>(

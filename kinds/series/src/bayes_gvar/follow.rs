@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use isard_models::bayes_gvar::{Draw, Implied, Shape, Shock};
+use isard_models::bayes_gvar::{Draw, Effects, Shape, Shock};
 use ndarray::{Array2, Array4, ArrayView4, Axis, s};
 use serde::Serialize;
 
@@ -14,7 +14,7 @@ use isard_engine::Fault;
 use isard_engine::step::{Parts, Reader, Ref, Step};
 
 /// How many cells each table has. They are stored in this order, and the first three are watched.
-pub(super) struct Layout {
+pub(super) struct CellCounts {
     pub(super) parameters: usize,
     pub(super) responses: usize,
     // The deviance comes here.
@@ -24,7 +24,7 @@ pub(super) struct Layout {
     pub(super) history: usize,
 }
 
-impl Layout {
+impl CellCounts {
     pub(super) fn new(shape: &Shape, question: &Question, regions: usize) -> Self {
         let (horizons, followed) = (question.horizon + 1, question.of.len());
         Self {
@@ -57,8 +57,8 @@ pub(super) struct Follow {
 
 impl Follow {
     /// Runs of a record's draws whose cells take up to about 64 MB.
-    pub(super) fn runs(layout: &Layout, draws: usize) -> impl Iterator<Item = Range<usize>> {
-        let length = (8_000_000 / layout.cells()).next_multiple_of(8).max(8);
+    pub(super) fn runs(counts: &CellCounts, draws: usize) -> impl Iterator<Item = Range<usize>> {
+        let length = (8_000_000 / counts.cells()).next_multiple_of(8).max(8);
         (0..draws).step_by(length).map(move |first| first..draws.min(first + length))
     }
 }
@@ -84,30 +84,30 @@ impl Step for Follow {
         let Question { shock, ref of, horizon, cumulative } = self.question;
         let shock =
             Shock { series: shock, of: of.clone(), horizon, regions: regions.members.clone() };
-        let mut implied = shock.follow(&self.problem.design(reader)?.0, draws);
+        let mut effects = shock.follow(&self.problem.design(reader)?.0, draws);
         if cumulative {
-            implied.national_responses.accumulate_axis_inplace(Axis(0), |past, sum| *sum += past);
-            implied.responses.accumulate_axis_inplace(Axis(0), |past, sum| *sum += past);
+            effects.national_responses.accumulate_axis_inplace(Axis(0), |past, sum| *sum += past);
+            effects.responses.accumulate_axis_inplace(Axis(0), |past, sum| *sum += past);
         }
-        let parts = in_parts(&cells(draws, &implied, &regions), draws.len());
-        Ok(Parts { head: implied.explosive, parts })
+        let parts = in_parts(&cells(draws, &effects, &regions), draws.len());
+        Ok(Parts { head: effects.explosive, parts })
     }
 }
 
-/// Cell × draw, as [`Layout`] lists them.
-fn cells(draws: &[Draw], implied: &Implied, regions: &Regions) -> Vec<f64> {
+/// Cell × draw, as [`CellCounts`] lists them.
+fn cells(draws: &[Draw], effects: &Effects, regions: &Regions) -> Vec<f64> {
     let size = (draws[0].parameters.len(), draws.len());
     let (mut cells, _) = Array2::from_shape_fn(size, |(at, draw)| draws[draw].parameters[at])
         .into_raw_vec_and_offset();
-    let (responses, shares) = (implied.responses.view(), implied.shares.view());
+    let (responses, shares) = (effects.responses.view(), effects.shares.view());
     let nation = means(responses, std::slice::from_ref(&regions.nation));
-    for (national, followed) in implied.national_responses.outer_iter().zip(nation.outer_iter()) {
+    for (national, followed) in effects.national_responses.outer_iter().zip(nation.outer_iter()) {
         cells.extend(national.iter().chain(&followed));
     }
     cells.extend(draws.iter().map(|draw| draw.deviance));
     let by_region = [responses, shares].map(|by_unit| means(by_unit, &regions.members));
     for array in
-        [&implied.responses, &implied.shares, &by_region[0], &by_region[1], &implied.history]
+        [&effects.responses, &effects.shares, &by_region[0], &by_region[1], &effects.history]
     {
         cells.extend(array);
     }

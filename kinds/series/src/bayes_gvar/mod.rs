@@ -20,14 +20,14 @@ use isard_models::random::Seed;
 use isard_tables::exhibit::Exhibit;
 
 use self::chain::{DevianceAtMeans, Problem, STRETCH, Sample, Total};
-use self::follow::{Follow, Layout};
+use self::follow::{CellCounts, Follow};
 use self::prepare::Prepared;
 use self::spec::{Question, Spec};
 use self::tabulate::{Headings, Tabulate, watched};
 use isard_common::chains::{self, Chunk, Pool};
 use isard_engine::Fault;
 use isard_engine::data::{Group, Loader, Sources};
-use isard_engine::kind::{Job, Kind, Outline, Results};
+use isard_engine::kind::{Columns, Job, Kind, Outline, Results};
 use isard_engine::step::{Planner, Slices, StepType};
 
 /// Of one draw, and of all draws, which take 8 bytes each in the store.
@@ -47,8 +47,8 @@ impl Kind for BayesGvar {
         StepType::of::<follow::Follow>(),
         StepType::of::<chain::Total>(),
         StepType::of::<chain::DevianceAtMeans>(),
-        StepType::of::<chains::Summarise<f32, usize>>(),
-        StepType::of::<chains::Export<f32, usize>>(),
+        StepType::of::<chains::Summarise<f64, usize>>(),
+        StepType::of::<chains::Export<f64, usize>>(),
         StepType::of::<tabulate::Tabulate>(),
     ];
     const LATE_KEYS: &'static [&'static str] = &[
@@ -82,7 +82,7 @@ impl Kind for BayesGvar {
     fn plan(job: &Job<Spec>, prepared: &Prepared, planner: &mut Planner) -> Result<(), Fault> {
         let spec = &job.spec;
         let (priors, schedule) = (spec.priors.checked()?, spec.sampler.schedule()?);
-        let (shape, question, layout) = sizes(spec, prepared)?;
+        let (shape, question, counts) = sizes(spec, prepared)?;
         let (problem, regions, seed) =
             (Problem { data: prepared.data, shape }, prepared.regions, Seed::new(job.seed));
         let (mut records, mut chunks) = (Vec::new(), Vec::new());
@@ -91,7 +91,7 @@ impl Kind for BayesGvar {
                 |previous, stretch| Sample { problem, priors, seed, chain, previous, stretch };
             for kept in schedule.plan_chain(planner, STRETCH, sample) {
                 records.push(kept.output);
-                for draws in Follow::runs(&layout, kept.stretch.recorded().count()) {
+                for draws in Follow::runs(&counts, kept.stretch.recorded().count()) {
                     let chunk = Chunk { chains: chain..chain + 1, draws: draws.len() };
                     let follow = Follow {
                         problem,
@@ -119,7 +119,7 @@ impl Kind for BayesGvar {
             })
             .collect();
         let level = isard_common::bands::level(job);
-        let summaries = pool.summarise(planner, [layout.watched(), layout.cells()], level);
+        let summaries = pool.summarise(planner, [counts.watched(), counts.cells()], level);
         if spec.sampler.export {
             pool.export(
                 planner,
@@ -149,21 +149,36 @@ impl Kind for BayesGvar {
     }
 
     fn outline(job: &Job<Spec>, prepared: &Prepared) -> Outline {
-        let Ok((shape, _, layout)) = sizes(&job.spec, prepared) else { return Outline::default() };
+        let Ok((shape, _, counts)) = sizes(&job.spec, prepared) else { return Outline::default() };
+        let (data, region) = (&job.spec.data, job.spec.region_heading());
+        let summaries = chains::summary_columns;
+        let horizons = || Columns::new().counts(["horizon"]);
+        let by = |place: &str| summaries(horizons().keys([place]).codes(["variable"]));
+        let history = Columns::new().dates(&data.time).keys([region]).codes(["variable"]);
+        let volatility = Columns::new().keys([&data.unit]).codes(["variable"]).dates(&data.time);
+        let parameters = Columns::new().codes(["block", "equation", "term"]);
+        let fit = (Columns::new().counts(["periods", "series", "draws"]))
+            .numbers(["mean_deviance", "effective_parameters", "dic"])
+            .counts(["explosive_draws"]);
         let outline = Outline::default()
-            .table("responses", layout.responses, 7)
-            .table("responses_by_unit", layout.by_unit, 8)
-            .table("responses_by_region", layout.by_region, 8)
-            .table("variance_shares", layout.by_unit, 8)
-            .table("variance_shares_by_region", layout.by_region, 8)
-            .table("history", layout.history, 8)
-            .table("volatility", shape.series() * shape.periods, 5)
-            .table("parameters", layout.parameters, 8)
-            .table("diagnostics", layout.watched(), 4)
-            .table("fit", 1, 7)
+            .table("responses", counts.responses, summaries(horizons().codes(["variable"])))
+            .table("responses_by_unit", counts.by_unit, by(&data.unit))
+            .table("responses_by_region", counts.by_region, by(region))
+            .table("variance_shares", counts.by_unit, by(&data.unit))
+            .table("variance_shares_by_region", counts.by_region, by(region))
+            .table("history", counts.history, summaries(history))
+            .table(
+                "volatility",
+                shape.series() * shape.periods,
+                volatility.numbers(["estimate", "std_error"]),
+            )
+            .table("parameters", counts.parameters, summaries(parameters))
+            .table("diagnostics", counts.watched(), chains::diagnostics_columns(&[], "quantity"))
+            .table("fit", 1, fit)
             .headline("fit", "dic", &[]);
+        let draws = counts.watched() * job.spec.sampler.draws();
         match job.spec.sampler.export {
-            true => outline.parquet_table("draws", layout.watched() * job.spec.sampler.draws(), 4),
+            true => outline.parquet_table("draws", draws, chains::draws_columns(&[], "quantity")),
             false => outline,
         }
     }
@@ -181,12 +196,12 @@ impl Kind for BayesGvar {
     }
 }
 
-fn sizes(spec: &Spec, prepared: &Prepared) -> Result<(Shape, Question, Layout), Fault> {
+fn sizes(spec: &Spec, prepared: &Prepared) -> Result<(Shape, Question, CellCounts), Fault> {
     let labels = &prepared.labels;
-    let counts = [labels.units.len(), labels.variables.len(), labels.national.len()];
-    let (shape, question) = (spec.model.shape(counts, labels.dates.len())?, spec.question()?);
-    let layout = Layout::new(&shape, &question, prepared.region_count);
-    let (cells, draws) = (layout.cells(), spec.sampler.draws());
+    let sizes = [labels.units.len(), labels.variables.len(), labels.national.len()];
+    let (shape, question) = (spec.model.shape(sizes, labels.dates.len())?, spec.question()?);
+    let counts = CellCounts::new(&shape, &question, prepared.region_count);
+    let (cells, draws) = (counts.cells(), spec.sampler.draws());
     if cells > MAX_CELLS || cells * draws > MAX_STORED_CELLS {
         return Err(Fault::key(
             "responses",
@@ -197,5 +212,5 @@ fn sizes(spec: &Spec, prepared: &Prepared) -> Result<(Shape, Question, Layout), 
             ),
         ));
     }
-    Ok((shape, question, layout))
+    Ok((shape, question, counts))
 }

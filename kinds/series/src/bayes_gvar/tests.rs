@@ -1,6 +1,6 @@
 use isard_tables::Table;
 
-use super::example;
+use super::*;
 use isard_engine::testing::{self, Harness, Ran, numbers};
 
 /// The example's data, under a job with these further top-level keys.
@@ -31,7 +31,7 @@ fn run_on(harness: &Harness, more: &[&str]) -> Ran {
 }
 
 fn run(more: &[&str]) -> Ran {
-    run_on(&Harness::of::<super::BayesGvar>(), more)
+    run_on(&Harness::of::<BayesGvar>(), more)
 }
 
 fn only(table: &Table, keys: &[(&str, &str)]) -> Table {
@@ -94,7 +94,7 @@ const LONG: &str = "sampler = { chains = 2, sweeps = 1000, thin = 25 }";
 
 #[test]
 fn new_responses_reuse_the_draws_and_only_responses_are_cumulated() {
-    let harness = Harness::of::<super::BayesGvar>();
+    let harness = Harness::of::<BayesGvar>();
     let plain = run_on(&harness, &[NEAREST, LONG, "responses.size = 'output'"]);
     let summed =
         run_on(&harness, &[NEAREST, LONG, "responses = { cumulative = true, region = 'region' }"]);
@@ -116,7 +116,7 @@ fn new_responses_reuse_the_draws_and_only_responses_are_cumulated() {
 
 #[test]
 fn raising_sweeps_continues_the_chains_to_the_same_tables() {
-    let (harness, longer) = (Harness::of::<super::BayesGvar>(), LONG.replace("1000", "1300"));
+    let (harness, longer) = (Harness::of::<BayesGvar>(), LONG.replace("1000", "1300"));
     run_on(&harness, &[NEAREST, LONG]);
     let (continued, fresh) = (run_on(&harness, &[NEAREST, &longer]), run(&[NEAREST, &longer]));
     assert_eq!([continued.computed("sample"), continued.computed("replay")], [2, 2]);
@@ -177,7 +177,7 @@ fn explosive_draws_are_counted_and_kept() {
         _ => format!("{line}\n"),
     };
     files[1].1 = files[1].1.lines().enumerate().map(grow).collect();
-    let ran = testing::run::<super::BayesGvar>(&files).unwrap();
+    let ran = testing::run::<BayesGvar>(&files).unwrap();
     assert_eq!(
         ["draws", "explosive_draws"].map(|column| numbers(&ran.table("fit"), column)[0]),
         [12.0; 2]
@@ -221,12 +221,66 @@ fn each_refusal_names_its_cause() {
         ("model.weights.scheme = 'none'", "gives no unit a neighbour"),
     ] {
         let weights = if more.contains("weights") { "" } else { "model.weights.scheme = 'equal'" };
-        let message = testing::refusal::<super::BayesGvar>(&files(&format!("{weights}\n{more}")));
+        let message = testing::refusal::<BayesGvar>(&files(&format!("{weights}\n{more}")));
         assert!(message.contains(words), "{message}");
+    }
+}
+
+/// The kind as a later release has it, with other captions.
+struct Recaptioned;
+
+impl Kind for Recaptioned {
+    const NAME: &'static str = BayesGvar::NAME;
+    const SUMMARY: &'static str = BayesGvar::SUMMARY;
+    const VERSION: u32 = BayesGvar::VERSION + 1;
+    const STEPS: &'static [StepType] = BayesGvar::STEPS;
+    const LATE_KEYS: &'static [&'static str] = BayesGvar::LATE_KEYS;
+    type Spec = Spec;
+    type Prepared = Prepared;
+
+    fn sources(spec: &Spec) -> Vec<&Sources> {
+        BayesGvar::sources(spec)
+    }
+
+    fn prepare(job: &Job<Spec>, loader: &mut Loader, slices: &Slices) -> Result<Prepared, Fault> {
+        BayesGvar::prepare(job, loader, slices)
+    }
+
+    fn plan(job: &Job<Spec>, prepared: &Prepared, planner: &mut Planner) -> Result<(), Fault> {
+        BayesGvar::plan(job, prepared, planner)
+    }
+
+    fn outline(job: &Job<Spec>, prepared: &Prepared) -> Outline {
+        BayesGvar::outline(job, prepared)
+    }
+
+    fn exhibits(
+        job: &Job<Spec>,
+        prepared: &Prepared,
+        results: &Results,
+    ) -> Result<Vec<Exhibit>, Fault> {
+        let exhibits = BayesGvar::exhibits(job, prepared, results)?;
+        Ok(exhibits.into_iter().map(|exhibit| exhibit.with_caption("Reworded.")).collect())
+    }
+
+    fn example() -> Vec<(&'static str, String)> {
+        BayesGvar::example()
+    }
+}
+
+#[test]
+fn a_new_caption_discards_no_draws() {
+    let (harness, mut later) = (Harness::of::<BayesGvar>(), Harness::of::<Recaptioned>());
+    later.store = harness.store.clone();
+    let [before, after] = [&harness, &later].map(|harness| run_on(harness, &[NEAREST, LONG]));
+    let is_reworded = |ran: &Ran| ran.exhibits()[0].caption.starts_with("Reworded.");
+    assert!(!is_reworded(&before) && is_reworded(&after));
+    for stage in ["sample", "follow", "summarise"] {
+        assert!(before.computed(stage) > 0 && after.computed(stage) == 0, "{stage}");
     }
 }
 
 #[test]
 fn the_example_gives_its_locked_results() {
-    isard_engine::testing::check_example::<super::BayesGvar>(env!("CARGO_MANIFEST_DIR"));
+    isard_engine::testing::check_example::<BayesGvar>(env!("CARGO_MANIFEST_DIR"));
 }

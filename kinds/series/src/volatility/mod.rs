@@ -9,7 +9,7 @@ mod tests;
 use indexmap::IndexMap;
 use isard_models::random::Seed;
 use isard_models::summary::mean;
-use isard_models::volatility::Chains;
+use isard_models::volatility::{Chains, Processes};
 use isard_tables::Period;
 use isard_tables::exhibit::Exhibit;
 use schemars::JsonSchema;
@@ -21,7 +21,7 @@ use isard_engine::Fault;
 use isard_engine::data::{
     Expr, Group, Loader, Names, Panel, Sources, Span, Unbalanced, data_section,
 };
-use isard_engine::kind::{Job, Kind, Outline, Results};
+use isard_engine::kind::{Columns, Job, Kind, Outline, Results};
 use isard_engine::step::{Planner, Ref, Slices, StepType};
 
 const MIN_PERIODS: usize = 4;
@@ -82,8 +82,8 @@ impl Kind for Volatility {
     const STEPS: &'static [StepType] = &[
         StepType::of::<steps::Sample>(),
         StepType::of::<chains::Replay<steps::Sample>>(),
-        StepType::of::<chains::Summarise<f64, ()>>(),
-        StepType::of::<chains::Export<f64, ()>>(),
+        StepType::of::<chains::Summarise<f32, Processes>>(),
+        StepType::of::<chains::Export<f32, Processes>>(),
         StepType::of::<steps::Tabulate>(),
     ];
     const LATE_KEYS: &'static [&'static str] = &["priors", "sampler"];
@@ -156,14 +156,17 @@ impl Kind for Volatility {
     }
 
     fn outline(job: &Job<Spec>, groups: &Vec<Series>) -> Outline {
-        let terms = groups.len() * TERMS.len();
+        let Data { by, time, .. } = &job.spec.data;
+        let (terms, of_group) = (groups.len() * TERMS.len(), Columns::new().keys(by.iter()));
+        let dates = groups.iter().map(|series| series.periods).sum();
         let outline = Outline::default()
-            .table("parameters", terms, 7)
-            .table("volatility", groups.iter().map(|series| series.periods).sum(), 7)
-            .table("diagnostics", terms, 5)
+            .table("parameters", terms, chains::summary_columns(of_group.clone().codes(["term"])))
+            .table("volatility", dates, chains::summary_columns(of_group.dates(time)))
+            .table("diagnostics", terms, chains::diagnostics_columns(by, "term"))
             .headline("parameters", "estimate", &["term"]);
+        let draws = terms * job.spec.sampler.draws();
         match job.spec.sampler.export {
-            true => outline.parquet_table("draws", terms * job.spec.sampler.draws(), 5),
+            true => outline.parquet_table("draws", draws, chains::draws_columns(by, "term")),
             false => outline,
         }
     }

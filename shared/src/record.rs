@@ -13,7 +13,7 @@ use crate::{JobId, Key, Store, StoreError};
 const FOLDER: &str = "jobs";
 const REQUEST: &str = "request";
 const OUTCOME: &str = "outcome";
-/// The outcome of an earlier run that delivered, set aside when the job was submitted again.
+/// The outcome of an earlier run that delivered, set aside when another run took its place.
 const RESULT: &str = "result";
 const PROGRESS: &str = "progress";
 
@@ -104,15 +104,23 @@ pub struct Listed {
 
 /// Records a request, and reopens the job if it had ended. A result that it had is kept.
 pub async fn submit(store: &Store, id: &JobId, request: &Request) -> Result<(), StoreError> {
-    let ((), earlier) = try_join(write(store, id, REQUEST, request), outcome(store, id)).await?;
-    if let Some(earlier) = earlier.filter(Outcome::has_result) {
-        write(store, id, RESULT, &earlier).await?;
-    }
+    try_join(write(store, id, REQUEST, request), set_result_aside(store, id)).await?;
     store.remove_record(&name(id, OUTCOME)).await
 }
 
 pub async fn end(store: &Store, id: &JobId, outcome: &Outcome) -> Result<(), StoreError> {
+    if !outcome.has_result() {
+        // Another cluster may have delivered the job meanwhile.
+        set_result_aside(store, id).await?;
+    }
     write(store, id, OUTCOME, outcome).await
+}
+
+async fn set_result_aside(store: &Store, id: &JobId) -> Result<(), StoreError> {
+    match outcome(store, id).await?.filter(Outcome::has_result) {
+        Some(earlier) => write(store, id, RESULT, &earlier).await,
+        None => Ok(()),
+    }
 }
 
 pub async fn request(store: &Store, id: &JobId) -> Result<Option<Request>, StoreError> {
@@ -180,4 +188,22 @@ async fn read<T: DeserializeOwned>(
     record: &str,
 ) -> Result<Option<T>, StoreError> {
     store.get_record(&name(id, record)).await
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test]
+    async fn a_cancellation_that_comes_after_another_clusters_result_keeps_it() {
+        let (store, key) = (Store::in_memory(), Key::of(b"result"));
+        let id = JobId::of(key);
+        let delivered = Ending::Delivered(Delivered { result: key, failures: 0 });
+        for ending in [delivered.clone(), Ending::Cancelled] {
+            let (started, ended) = (Timestamp::UNIX_EPOCH, Timestamp::UNIX_EPOCH);
+            let (tasks, stages) = Default::default();
+            end(&store, &id, &Outcome { ending, tasks, started, ended, stages }).await.unwrap();
+        }
+        assert_eq!(result(&store, &id).await.unwrap().unwrap().ending, delivered);
+    }
 }

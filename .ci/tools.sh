@@ -22,9 +22,10 @@ need_conda() {
   micromamba $verb -q -y -p "$conda" --override-channels -c conda-forge "$@"
 }
 
-# Repeats a command until it succeeds, for about two minutes.
+# Repeats a command until it succeeds, for up to five minutes.
 await() {
-  for _ in $(seq 400); do "$@" && return; sleep 0.3; done
+  local deadline=$((SECONDS + 300))
+  while ((SECONDS < deadline)); do "$@" && return; sleep 0.5; done
   echo "timed out: $*" >&2
   return 1
 }

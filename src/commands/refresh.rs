@@ -14,7 +14,8 @@ use crate::export::{self, Destination};
 use crate::failure::{Failure, patiently};
 use crate::intake::{self, Uploaded};
 use crate::vintages::{
-    Guard, Latest, Publication, ResultFiles, Summary, is_repetition, write_changes,
+    Guard, Latest, Publication, REVISIONS, ResultFiles, Summary, count_revisions, is_repetition,
+    write_changes,
 };
 
 pub(super) const EXAMPLES: &str = "\
@@ -79,7 +80,7 @@ impl Refresh {
         let scratch = scratch()?;
         let folder = scratch.path().join("results");
         let outcome = complete(job, &store, engine, &Destination::check(&folder, format)?).await?;
-        let after = Publication::open(&folder.to_string_lossy())?.results().await?;
+        let mut after = Publication::open(&folder.to_string_lossy())?.results().await?;
         if before.as_ref().is_some_and(|before| is_repetition(before, &after)) {
             tracing::info!("the results are those of the latest vintage, so nothing is published");
             return Ok(Some(ExitCode::SUCCESS));
@@ -89,11 +90,15 @@ impl Refresh {
             patiently(patience, || write_changes(before.as_ref(), &after, 0.0, &list)).await?;
         if let Some((before, name)) = before.as_ref().zip(latest.vintage.as_ref()) {
             self.guard.check(&before.run, &after.run, &changes)?;
+            let revisions = count_revisions(&store, &before.run, &after.run).await;
+            after.run[REVISIONS] = serde_json::json!(revisions);
             let summary = Summary::new(&before.run, &after.run, &changes);
             let opening = summary.section(format!("What moved since vintage {name}"));
             let result = export::delivered(&id, &outcome)?.result;
-            patiently(patience, || export::open_report_with(&opening, &store, result, &folder))
-                .await?;
+            patiently(patience, || {
+                export::open_report_with(&opening, &after.run, &store, result, &folder)
+            })
+            .await?;
         }
         if patiently(patience, || publication.latest()).await? != latest {
             return Ok(None);

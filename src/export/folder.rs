@@ -204,10 +204,9 @@ fn missing_table(run: &Map<String, Json>, folder: &str, files: &Written) -> Opti
     own.or_else(|| entries("upstream").find_map(upstream))
 }
 
-/// Replaces one file of results that nobody else sees yet, and its hash in `run.json`.
-pub(super) fn rewrite(folder: &Path, name: &str, text: &str) -> io::Result<()> {
+/// Replaces one file of results that nobody else sees yet, and writes `run` with its new hash.
+pub(super) fn rewrite(folder: &Path, name: &str, text: &str, mut run: Json) -> io::Result<()> {
     fs::write(folder.join(name), text)?;
-    let mut run: Json = serde_json::from_slice(&fs::read(folder.join(RUN_JSON))?)?;
     run[OUTPUTS][name] = hash(&folder.join(name))?.into();
     fs::write(folder.join(RUN_JSON), serde_json::to_string_pretty(&run)? + "\n")
 }

@@ -8,6 +8,7 @@ use isard_report::{Report, Section};
 use isard_shared::{Key, Store};
 use isard_tables::Table;
 use isard_tables::exhibit::Rows;
+use serde_json::Value as Json;
 
 use super::folder::{rewrite, unwritten};
 use crate::failure::{Failure, blocking};
@@ -15,14 +16,17 @@ use crate::kinds::KINDS;
 
 const LISTED_INPUTS: usize = 6;
 
-/// Writes the report in `folder` again, with a section before the job's own.
+/// Writes the report in `folder` again, with a section before the job's own, and `run` as its
+/// `run.json`.
 pub(crate) async fn open_report_with(
     opening: &Section,
+    run: &Json,
     store: &Store,
     result: Key,
     folder: &Path,
 ) -> Result<(), Failure> {
-    let (opening, store, folder) = (opening.clone(), store.clone(), folder.to_owned());
+    let (opening, run) = (opening.clone(), run.clone());
+    let (store, folder) = (store.clone(), folder.to_owned());
     blocking(move || {
         let results = results::Results::open(&store, result)?;
         let mut report = compose(&results.manifest, results.sections()?, &results.failures()?);
@@ -30,7 +34,8 @@ pub(crate) async fn open_report_with(
             first.heading.get_or_insert_with(|| "Results".to_owned());
         }
         report.sections.insert(0, opening);
-        rewrite(&folder, super::REPORT, &report.html()).map_err(|error| unwritten(&folder, &error))
+        rewrite(&folder, super::REPORT, &report.html(), run)
+            .map_err(|error| unwritten(&folder, &error))
     })
     .await
 }

@@ -240,7 +240,7 @@ impl<'a> Pair<'a> {
     }
 }
 
-fn key<'a>(table: &'a Table, names: &[&str], row: usize) -> Vec<Key<'a>> {
+pub(super) fn key<'a>(table: &'a Table, names: &[&str], row: usize) -> Vec<Key<'a>> {
     names
         .iter()
         .map(|name| table.get(name).map_or(Key::Missing, |column| column.key(row)))

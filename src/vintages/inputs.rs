@@ -25,6 +25,7 @@ pub(super) struct Rows<'a> {
     pub(super) used: u64,
     /// The cells of each used column that are not missing.
     pub(super) values: BTreeMap<&'a str, u64>,
+    pub(super) header_row: Option<u32>,
 }
 
 pub(super) struct Succession<'a> {
@@ -33,6 +34,8 @@ pub(super) struct Succession<'a> {
     /// Whether a glob of the later job would find the earlier file, were it there.
     pub(super) is_sought: bool,
     pub(super) is_selected_alike: bool,
+    /// The columns by which the later job tells rows apart.
+    pub(super) keys: Vec<&'a str>,
 }
 
 impl InputFile<'_> {
@@ -114,12 +117,21 @@ fn within_job<'a>(before: &'a Json, after: &'a Json) -> Vec<Succession<'a>> {
         }
     }
     let is_selected_alike = has_same_selection(before, after);
+    let keys = ["by", "unit", "time"].map(|key| columns_named(after, key)).concat();
     let succession = |(before, after): (Option<InputFile<'a>>, _)| {
         let is_sought = before.as_ref().is_some_and(|file| glob_of(file.name).is_some());
-        Succession { before, after, is_sought, is_selected_alike }
+        Succession { before, after, is_sought, is_selected_alike, keys: keys.clone() }
     };
     let pairs = pairs.into_iter().map(|(before, after)| (Some(before), after));
     pairs.chain(new.into_values().map(|file| (None, Some(file)))).map(succession).collect()
+}
+
+/// The columns that a key of the job's `[data]` names, such as `by`.
+pub(super) fn columns_named<'a>(run: &'a Json, key: &str) -> Vec<&'a str> {
+    match &run["job"]["data"][key] {
+        Json::Array(names) => names.iter().filter_map(Json::as_str).collect(),
+        one => Vec::from_iter(one.as_str()),
+    }
 }
 
 fn is_url(name: &str) -> bool {
@@ -157,6 +169,7 @@ fn files(run: &Json) -> BTreeMap<&str, InputFile<'_>> {
         let rows: &mut Rows = file.sheets.entry(text(&report["sheet"])).or_default();
         let read = count(&report["rows_read"]);
         let dropped: u64 = list(&report["dropped"]).map(|reason| count(&reason["rows"])).sum();
+        rows.header_row = report["header_row"].as_u64().and_then(|row| row.try_into().ok());
         rows.read = rows.read.max(read);
         rows.used = rows.used.max(read.saturating_sub(dropped));
         for column in list(&report["columns"]) {

@@ -5,6 +5,8 @@ use std::collections::{BTreeMap, BTreeSet, HashSet};
 use isard_tables::{Column, Key, Table};
 use serde_json::Value as Json;
 
+use super::inputs::columns_named;
+
 /// A group's keys and a unit's, either of which may be empty, spelt so that `01001` is 1001.
 type Member = (String, String);
 
@@ -28,10 +30,7 @@ pub(super) struct Lost<'a> {
 impl Members {
     /// Follows the columns that the job in this `run.json` names.
     pub(super) fn of(run: &Json) -> Self {
-        let names = |key: &str| match &run["job"]["data"][key] {
-            Json::Array(names) => names.iter().filter_map(Json::as_str).map(Into::into).collect(),
-            one => one.as_str().into_iter().map(Into::into).collect(),
-        };
+        let names = |key| columns_named(run, key).into_iter().map(String::from).collect();
         Self { by: names("by"), unit: names("unit"), ..Self::default() }
     }
 

@@ -8,6 +8,7 @@ use serde_json::Value as Json;
 
 use super::changes::{Changes, Movement, TableChanges};
 use super::inputs::{self, InputFile, Succession};
+use super::revisions::{self, Counts};
 use crate::terminal::aligned;
 
 const CAUSES_SHOWN: usize = 12;
@@ -56,7 +57,8 @@ impl Summary {
 
 fn causes(before: &Json, after: &Json) -> Part {
     let successions = inputs::successions(before, after);
-    let mut rows: Vec<[String; 4]> = successions.iter().filter_map(change_of_file).collect();
+    let mut rows: Vec<[String; 4]> =
+        successions.iter().filter_map(|file| change_of_file(file, after)).collect();
     let same = successions.len() - rows.len();
     let [old, new] = [before, after].map(|run| run["version"].as_str().unwrap_or_default());
     rows.extend((old != new).then(|| ["isard", "another version", old, new].map(String::from)));
@@ -77,20 +79,32 @@ fn causes(before: &Json, after: &Json) -> Part {
     }
 }
 
-fn change_of_file(Succession { before, after, .. }: &Succession) -> Option<[String; 4]> {
+fn change_of_file(
+    Succession { before, after, .. }: &Succession,
+    run: &Json,
+) -> Option<[String; 4]> {
     let change = match (before, after) {
         (None, _) => "new file".to_owned(),
         (_, None) => "no longer read".to_owned(),
         (Some(old), Some(new)) if old.hash == new.hash => return None,
-        (Some(old), Some(new)) => match (old.rows(), new.rows()) {
-            (Some(had), Some(has)) if has > had => format!("{} more", rows(has - had)),
-            (Some(had), Some(has)) if has < had => format!("{} fewer", rows(had - has)),
-            _ => "revised".to_owned(),
-        },
+        (Some(old), Some(new)) => {
+            match (revisions::recorded(run, old, new), old.rows().zip(new.rows())) {
+                (Some(counts), _) => revised(counts),
+                (_, Some((had, has))) if has > had => format!("{} more", rows(has - had)),
+                (_, Some((had, has))) if has < had => format!("{} fewer", rows(had - has)),
+                _ => "changed".to_owned(),
+            }
+        }
     };
     let size = |file: &Option<InputFile>| file.as_ref().and_then(InputFile::rows).map(rows);
     let name = after.as_ref().or(before.as_ref())?.name.to_owned();
     Some([name, change, size(before).unwrap_or_default(), size(after).unwrap_or_default()])
+}
+
+fn revised(Counts { new, revised, removed }: Counts) -> String {
+    let gone =
+        if removed > 0 { format!(", {} removed", HumanCount(removed)) } else { String::new() };
+    format!("{} new, {} revised{gone}", rows(new), HumanCount(revised))
 }
 
 fn rows(count: u64) -> String {

@@ -124,13 +124,16 @@ fn a_value_in_the_wrong_unit_that_makes_the_model_explode_holds_the_release_back
 fn a_vintages_report_and_diff_say_what_moved_and_why() {
     let (folder, mut lines) = published_gvar();
     let first = format!("published/vintages/{}", folder.read("published/latest").trim());
+    lines[7] = "c0,1966,0.5".to_owned();
     lines.extend((0..5).map(|city| format!("c{city},2020,0.{city}")));
     folder.write("panel.csv", lines.join("\n"));
     let second = format!("published/vintages/{}", folder.isard(&REFRESH).expect(0).stdout.trim());
     let page = folder.isard(&["diff", &first, &second, "--summary"]).expect(0).stdout;
     let report = folder.read(&format!("{second}/report.html"));
     let (opening, _) = report.split_once("<h2>Results</h2>").unwrap();
-    for words in ["panel.csv", "5 rows more", "305 rows", "coefficients", "standard errors"] {
+    for words in
+        ["panel.csv", "5 rows new, 1 revised", "305 rows", "coefficients", "standard error"]
+    {
         assert!(page.contains(words) && opening.contains(words), "no {words:?} in {page}");
     }
     assert!(page.lines().count() < 45, "{page}");

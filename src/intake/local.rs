@@ -68,7 +68,14 @@ fn find(folder: &Path, pattern: &str) -> Result<Vec<(String, PathBuf)>, Failure>
         let name = path.strip_prefix(folder).unwrap_or(&path).to_string_lossy().into_owned();
         found.extend(path.is_file().then_some((name, path)));
     }
-    if found.is_empty() {
+    if let (true, Some((place, _))) =
+        (found.is_empty() && pattern.contains('='), pattern.split_once('?'))
+    {
+        // What follows may be a key.
+        return Err(Failure::refused(format!(
+            "{place}?… matches no file. A URL starts with https://."
+        )));
+    } else if found.is_empty() {
         return Err(wrong("matches no file. Paths start from the job file's folder".to_owned()));
     }
     Ok(found)

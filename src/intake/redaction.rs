@@ -103,8 +103,10 @@ impl Redaction<'_> {
     }
 
     fn value(&mut self, key: &str, text: &str) -> String {
-        match key.rsplit_once(".headers.") {
-            Some((_, name)) => self.secrets.hide_in_header(name, text),
+        // A line such as "Authorization: …" in place of the table is refused, and must not be quoted.
+        let is_line = key.ends_with(".headers") && text.contains(": ");
+        match key.rsplit_once(".headers.").map(|(_, name)| name).or(is_line.then_some("")) {
+            Some(name) => self.secrets.hide_in_header(name, text),
             None => match self.secrets.hide_in_url(text) {
                 shown if shown != text && (self.is_needed)(text) => text.to_owned(),
                 shown => shown,

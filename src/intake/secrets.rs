@@ -29,7 +29,7 @@ const SECRET_STEMS: [&str; 9] =
 /// In a comment, what follows one of these names is hidden.
 const SECRET_NAMES: &str =
     "accesskey apikey appid authorization cookie key password registrationkey secret token userid";
-const SCHEMES: [&str; 4] = ["apikey", "basic", "bearer", "token"];
+const AUTH_SCHEMES: [&str; 4] = ["apikey", "basic", "bearer", "token"];
 
 /// The keys that have been met, so that they can be kept out of other text too.
 #[derive(Clone, Default)]
@@ -63,9 +63,10 @@ impl Secrets {
         Ok(whole + rest)
     }
 
-    /// A web address as it may be shown. Any other text stays as it is.
+    /// A URL as it may be shown. Any other text stays as it is.
     pub(super) fn hide_in_url(&mut self, url: &str) -> String {
-        let Some((scheme, rest)) = url.split_once("://").filter(|_| is_web(url)) else {
+        let Some((scheme, rest)) = url.split_once("://").filter(|(it, _)| is_url_scheme(it.trim()))
+        else {
             return url.to_owned();
         };
         let marked = format!("{HIDDEN}-{}", &Key::of(url.as_bytes()).to_string()[..MARK_DIGITS]);
@@ -77,16 +78,21 @@ impl Secrets {
             self.note(text.rsplit(':').next().unwrap_or_default());
             marked.clone()
         };
-        // A fragment never leaves the client.
-        let rest = rest.split('#').next().unwrap_or_default();
-        let (place, query) = rest.split_once('?').map_or((rest, None), |(a, b)| (a, Some(b)));
-        let mut parts = place.split('/');
-        let host = parts.next().unwrap_or_default();
+        // In the name of a file or an object, a `?` or a hash is only part of the name.
+        let is_name = ["file", "s3"].iter().any(|it| it.eq_ignore_ascii_case(scheme.trim()));
+        let host_ends = |c| c == '/' || (!is_name && "?#".contains(c));
+        let (host, rest) = rest.split_at(rest.find(host_ends).unwrap_or(rest.len()));
         let mut shown = match host.rsplit_once('@') {
             Some((login, host)) => format!("{scheme}://{}@{host}", unless(false, login)),
             None => format!("{scheme}://{host}"),
         };
-        for part in parts {
+        if is_name {
+            return shown + rest;
+        }
+        // A fragment never leaves the client.
+        let rest = rest.split('#').next().unwrap_or_default();
+        let (path, query) = rest.split_once('?').map_or((rest, None), |(a, b)| (a, Some(b)));
+        for part in path.split('/').skip(1) {
             shown.extend(["/", &unless(part.contains('.') || !looks_random(part), part)]);
         }
         for (at, parameter) in query.into_iter().flat_map(|query| query.split('&')).enumerate() {
@@ -102,7 +108,7 @@ impl Secrets {
     pub(super) fn hide_in_header(&mut self, name: &str, value: &str) -> String {
         let written = without_placeholders(value);
         let words = written.split([' ', ';', '=']).filter(|word| !word.is_empty());
-        let keys: Vec<&str> = words.filter(|word| !is_scheme(word)).collect();
+        let keys: Vec<&str> = words.filter(|word| !is_auth_scheme(word)).collect();
         if keys.is_empty() || is_harmless_header(name) {
             return value.to_owned();
         }
@@ -138,13 +144,12 @@ pub(super) fn is_harmless_header(name: &str) -> bool {
     HARMLESS_HEADERS.iter().any(|harmless| harmless.eq_ignore_ascii_case(name))
 }
 
-fn is_web(text: &str) -> bool {
-    let scheme = text.split_once("://").map(|(scheme, _)| scheme.trim().to_lowercase());
-    matches!(scheme.as_deref(), Some("http" | "https"))
+fn is_url_scheme(text: &str) -> bool {
+    !text.is_empty() && text.chars().all(|c| c.is_ascii_alphanumeric())
 }
 
-fn is_scheme(word: &str) -> bool {
-    SCHEMES.iter().any(|scheme| scheme.eq_ignore_ascii_case(word))
+fn is_auth_scheme(word: &str) -> bool {
+    AUTH_SCHEMES.iter().any(|scheme| scheme.eq_ignore_ascii_case(word))
 }
 
 fn is_harmless_parameter(name: &str, value: &str) -> bool {
@@ -191,8 +196,8 @@ fn without_placeholders(text: &str) -> String {
 
 /// A URL ends at the quote that opened it, or else at a space.
 fn first_url(text: &str) -> Option<Range<usize>> {
-    let lower = text.to_ascii_lowercase();
-    let start = ["http://", "https://"].iter().filter_map(|scheme| lower.find(scheme)).min()?;
+    let start =
+        text[..text.find("://")?].trim_end_matches(|c: char| c.is_ascii_alphanumeric()).len();
     let quote = text[..start].chars().next_back().filter(|c| "\"'`".contains(*c));
     let url = match quote {
         Some(quote) => text[start..].split(quote).next()?,
@@ -228,7 +233,7 @@ fn secret_after(name: &str, rest: &str, in_headers: bool) -> Option<Range<usize>
     let mut value = assigned.or(after_name.strip_prefix("is ")).unwrap_or(after_name).trim_start();
     let quote = value.chars().next().filter(|c| assigned.is_some() && "\"'".contains(*c));
     value = &value[usize::from(quote.is_some())..];
-    if let Some((_, key)) = value.split_once(' ').filter(|(first, _)| is_scheme(first)) {
+    if let Some((_, key)) = value.split_once(' ').filter(|(first, _)| is_auth_scheme(first)) {
         value = key;
     }
     let start = rest.len() - value.len();
@@ -272,6 +277,7 @@ mod tests {
     #[test]
     fn a_comment_loses_its_keys_and_nothing_else() {
         for harmless in [
+            "# s3://bucket/0003-3f2a9c41d07be655/fit?.csv",
             "# Turkey: 2018Q3. The key: city and year; sigma = 2, author: Jane",
             "# see https://a.org/guide?lang=en, or headers = { Authorization = \"Bearer ${KEY}\" }",
         ] {
@@ -281,6 +287,8 @@ mod tests {
             "# was https://a.org/x?key=hunter2.",
             "# table = \"https://a.org/x?where=a='b' c&token=hunter2\"",
             "# api_key = hunter2",
+            "# was s3://me:hunter2@bucket/x or ftp://me:hunter2@a.org/x :// www.a.org/?key=hunter2&v=1",
+            "# FRED_API_KEY=hunter2 isard run, with UserID=hunter2",
             "# my key is hunter2, I think",
             "# curl -H 'Authorization: Bearer hunter2'",
             "# headers = { \"X-Odd\" = 'hunter2' }",

@@ -122,6 +122,21 @@ fn no_key_of_a_url_a_comment_a_header_or_the_environment_is_kept_or_logged() {
 }
 
 #[test]
+fn the_refusal_of_a_miswritten_source_repeats_no_key() {
+    for (source, cause) in [
+        ("'127.0.0.1/a.csv?key=hunter2'", "starts with https://"),
+        ("{ path = 'rows.csv', headers = 'Authorization: hunter2' }", "must be a table"),
+        ("{ path = 'rows.csv', headers = { X-Key = 'hunter2' } }", "takes no `headers`"),
+        ("{ path = 'rows.csv', timeout = 'http://127.0.0.1/?key=hunter2' }", "must be a number"),
+    ] {
+        let folder = Folder::new();
+        folder.write("job.toml", JOB.replace("'rows.csv'", source));
+        let refusal = folder.isard(&["check", "job.toml"]).expect(2).says(&[cause]).stderr;
+        assert!(!refusal.contains("hunter2"), "{refusal}");
+    }
+}
+
+#[test]
 fn a_new_key_is_no_vintage_and_hides_no_loss() {
     let releases = [REVISED, REVISED, "place,x\nb,1\na,2\n"];
     let (url, _) = serve(releases.map(|text| reply("200 OK", text.len(), text)).into());

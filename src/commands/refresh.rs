@@ -108,8 +108,9 @@ impl Refresh {
         if !patiently(patience, || publication.advance(&latest, &vintage)).await? {
             return Ok(None);
         }
-        let cells = changes.cells;
-        tracing::info!("published vintage {vintage}, in which {cells} cells differ from the last");
+        let moved =
+            before.map(|_| format!(", in which {} cells differ from the last", changes.cells));
+        tracing::info!("published vintage {vintage}{}", moved.unwrap_or_default());
         print(format!("{vintage}\n"))?;
         Ok(Some(outcome.ending.exit_code().into()))
     }

@@ -15,7 +15,9 @@ use crate::failure::Failure;
 const COLUMNS: [&str; 7] = ["table", "row", "column", "status", "before", "after", "change"];
 const ROWS_AT_ONCE: usize = 50_000;
 const TABLES_AT_ONCE: usize = 8;
-const LARGEST_SHOWN: usize = 10;
+const LARGEST_SHOWN: usize = 12;
+/// So that forecasts, which always move most, leave room for the estimates.
+const LARGEST_OF_A_TABLE: usize = 3;
 /// A standard error below this share of its estimate is rounding, as that of a normalised impact is.
 const ROUNDING: f64 = 1e-10;
 
@@ -84,11 +86,12 @@ pub(crate) async fn write_changes(
         }
         let pair = Pair::new(&old, &new);
         let mut counts = TableChanges { name: name.into(), rows: new.rows(), ..Default::default() };
-        for rows in pair.rows().chunks(ROWS_AT_ONCE) {
+        let rows = pair.rows();
+        pair.rank(name, &rows, tolerance, &mut changes);
+        for rows in rows.chunks(ROWS_AT_ONCE) {
             let cells = pair.changes(rows, tolerance, &mut counts);
             changes.cells += cells.rows() as u64;
             writer.write(&cells).map_err(failed)?;
-            pair.rank(name, rows, tolerance, &mut changes);
         }
         changes
             .tables
@@ -193,10 +196,11 @@ impl<'a> Pair<'a> {
             .fold(Table::new(), |changes, (name, cells)| changes.with(name, Column::from(cells)))
     }
 
-    /// Enters these rows' movements in the lists of the largest.
+    /// Enters this table's largest movements in the lists of the largest of all.
     fn rank(&self, table: &str, rows: &[Match], tolerance: f64, changes: &mut Changes) {
         let has_errors = ["estimate", "std_error"].iter().all(|name| self.values.contains(name));
-        let (columns, list) = match has_errors {
+        let mut list = Vec::<Movement>::new();
+        let (columns, of_all) = match has_errors {
             true => (&["estimate"][..], &mut changes.in_errors),
             false => (&self.values[..], &mut changes.in_shares),
         };
@@ -214,12 +218,16 @@ impl<'a> Pair<'a> {
             };
             let size = (after - before) / unit.unwrap_or(f64::NAN);
             let place = list.partition_point(|larger| larger.size.abs() >= size.abs());
-            if size.is_finite() && (after - before).abs() > tolerance && place < LARGEST_SHOWN {
+            if size.is_finite() && (after - before).abs() > tolerance && place < LARGEST_OF_A_TABLE
+            {
                 let (table, row, column) = (table.into(), self.name(row), (*column).into());
                 list.insert(place, Movement { table, row, column, before, after, size });
-                list.truncate(LARGEST_SHOWN);
+                list.truncate(LARGEST_OF_A_TABLE);
             }
         }
+        of_all.extend(list);
+        of_all.sort_by(|a, b| b.size.abs().total_cmp(&a.size.abs()));
+        of_all.truncate(LARGEST_SHOWN);
     }
 
     fn cells(&self, column: &str, row: &Match) -> [Value; 2] {

@@ -44,14 +44,19 @@ impl Sample {
             .map_or(f64::NAN, |found| found.0)
     }
 
-    /// Of values that are not negative, without a small-sample factor.
+    /// Without a small-sample factor. Negative values can take it above 1, and it is defined only
+    /// if the sum is positive.
     pub fn gini(&mut self) -> f64 {
         let (total, sum) = (self.total_weight, self.sum());
+        if sum <= 0.0 {
+            return f64::NAN;
+        }
+        let most = if self.pairs.iter().any(|pair| pair.0 < 0.0) { f64::INFINITY } else { 1.0 };
         let terms = self
             .ascending()
             .map(|(value, weight, below)| weight * value * (2.0 * below - weight - total));
         // Rounding must not make equality negative.
-        (exact_sum(terms) / (total * sum)).clamp(0.0, 1.0)
+        (exact_sum(terms) / (total * sum)).clamp(0.0, most)
     }
 
     fn sum_of(&self, transform: impl Fn(f64) -> f64) -> f64 {

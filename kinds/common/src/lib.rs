@@ -4,5 +4,6 @@ pub mod bands;
 pub mod chains;
 pub mod code;
 pub mod formula;
+pub mod logs;
 pub mod neighbours;
 pub mod simulation;

@@ -41,6 +41,7 @@ impl Design {
         let mut estimates = Vec::with_capacity(simulations.len());
         let mut recent = vec![[Lanes::ZERO; 3]; self.truncation + 1];
         for block in simulations.start / LANES..simulations.end.div_ceil(LANES) {
+            isard_stop::check();
             let mut stages = Stages::default();
             recent.fill([Lanes::ZERO; 3]);
             each_part!(|part| {

@@ -11,7 +11,7 @@ mod unit_root;
 
 pub use cointegration::{Hausman, hausman};
 pub use error_correction::{Adjustment, ErrorCorrection};
-pub use measures::{CrossSection, Levels, Measure, Observation, Spread, spread};
+pub use measures::{CrossSection, Levels, Measure, Observation, Rank, Spread, spread};
 use serde::{Deserialize, Serialize};
 pub use unit_root::{UnitRoot, adf, df_gls};
 

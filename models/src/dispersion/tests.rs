@@ -200,7 +200,7 @@ fn the_measures_of_a_ramp_have_their_closed_forms() {
         })
     };
     let lone = Observation { unit: 0, date: 9, value: 2.0 };
-    let Spread { dates, levels } = spread(at(1, 3.0).chain([lone]).chain(at(0, 1.0)).collect());
+    let Spread { dates, levels, .. } = spread(at(1, 3.0).chain([lone]).chain(at(0, 1.0)).collect());
     for measures in [dates[0].measures, dates[1].measures, levels.measures] {
         for (got, wanted) in measures.into_iter().zip([11_f64.sqrt() / 6.0, 5.0, 8.5 / 3.5]) {
             assert_close(got, wanted);

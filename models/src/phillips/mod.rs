@@ -6,6 +6,7 @@
 //! follow that order.
 
 mod design;
+mod national;
 mod panel;
 mod scatter;
 #[cfg(test)]
@@ -14,10 +15,11 @@ mod two_sample;
 mod variance;
 
 pub use design::Design;
-pub use panel::{Discounting, Panel};
+pub use national::{Zeta, zeta};
+pub use panel::{Discounting, Panel, PersistenceRule};
 pub use scatter::Scatters;
 use serde::{Deserialize, Serialize};
-pub use two_sample::{Curve, LeaveOneOut};
+pub use two_sample::{Curve, LeaveOneOut, jackknife_error};
 
 use crate::regression::{self, Errors, Factor, Fit, Model, Singletons, SmallSample, Term};
 
@@ -63,8 +65,8 @@ pub enum Error {
     NoFirstStage(usize),
     #[error(
         "the first stage has more rows than the second ({first} against {second}), so the \
-         two-sample variance does not apply; raise model.truncation, or keep only the units and \
-         dates that have inflation"
+         two-sample variance does not apply; set model.errors to \"jackknife\", raise \
+         model.truncation, or keep only the units and dates that have inflation"
     )]
     FirstStageLarger { first: usize, second: usize },
     #[error(
@@ -77,14 +79,15 @@ pub enum Error {
          relative price and the effects"
     )]
     NotIdentified,
+    #[error(
+        "ζ needs 3 dates at which national slack has its {truncation} leads, and there are \
+         {rows}; lower model.truncation, or give aggregate.zeta"
+    )]
+    ShortNationalSeries { rows: usize, truncation: usize },
+    #[error("national slack does not vary, so ζ cannot be estimated; give aggregate.zeta")]
+    ConstantNationalSlack,
     #[error(transparent)]
     Regression(#[from] regression::Error),
-}
-
-/// The slope of national inflation on national slack, when slack is an AR(1) with root `rho` and
-/// inflation spans `periods` periods: equation (42).
-pub fn aggregate_slope(kappa: f64, rho: f64, beta: f64, periods: f64) -> f64 {
-    -periods * kappa / (1.0 - rho * beta)
 }
 
 /// The unit and date of some rows, which are sorted by both.

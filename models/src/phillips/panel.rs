@@ -25,6 +25,15 @@ pub struct Discounting {
     pub truncation: usize,
 }
 
+/// The rows and errors of the regressions of present values on their own lags.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum PersistenceRule {
+    /// The rows that have every present value, clustered by unit and time.
+    CommonRows,
+    /// As the paper's Table A.1 was computed: each equation's own rows, clustered by unit.
+    Published,
+}
+
 impl Panel {
     /// Some rows, with their units numbered afresh from 0, and those units' old numbers.
     pub fn select(&self, rows: &[u32]) -> (Self, Vec<u32>) {
@@ -51,23 +60,27 @@ impl Panel {
         units
     }
 
-    /// Regresses each present value on the first lags of all of them, on the rows that have all
-    /// of these, and clusters by unit and time.
+    /// Regresses each present value on the first lags of all of them.
     pub fn persistence(
         &self,
         discounting: Discounting,
         effects: Effects,
+        rule: PersistenceRule,
     ) -> Result<Vec<Slopes>, Error> {
-        let keys = self.keys();
-        let errors = Errors::Clustered(vec![keys.units.clone(), keys.dates.clone()]);
+        let (keys, is_published) = (self.keys(), rule == PersistenceRule::Published);
+        let errors = match is_published {
+            true => keys.by_unit(),
+            false => Errors::Clustered(vec![keys.units.clone(), keys.dates.clone()]),
+        };
         let (values, earlier) = (self.present_values(discounting), self.earlier_rows(1));
         let lag = |values: &Vec<f64>| -> Vec<f64> {
             earlier.iter().map(|row| row.map_or(f64::NAN, |row| values[row as usize])).collect()
         };
         let lags: Vec<_> = values.iter().map(lag).collect();
-        let has_all = |row: usize| values.iter().all(|values| !values[row].is_nan());
+        let is_used =
+            |row: usize| is_published || values.iter().all(|values| !values[row].is_nan());
         let regress = |outcome: &Vec<f64>| match keys
-            .model(only(outcome, has_all), &lags, effects)
+            .model(only(outcome, is_used), &lags, effects)
             .ols()
         {
             Err(regression::Error::NoRows(_)) => Err(Error::NoFirstStage(discounting.truncation)),
@@ -134,7 +147,7 @@ impl Panel {
 
 impl Discounting {
     /// Horner's rule, for all dates at once. The last `truncation` sums are left as they are.
-    fn sum(self, series: &[f64], sums: &mut [f64]) {
+    pub(super) fn sum(self, series: &[f64], sums: &mut [f64]) {
         let Some(last_terms) = series.get(self.truncation..) else { return };
         let sums = &mut sums[..last_terms.len()];
         sums.copy_from_slice(last_terms);

@@ -209,22 +209,58 @@ fn leaving_a_unit_out_is_estimating_without_it() {
         let without = Panel { instrument, ..panel.clone() };
         assert_eq!(without.instrumented_units(2).len(), 5);
         let wanted = curve(&without, Effects::Both, DISCOUNTING).unwrap().slopes.estimates[0];
-        assert_close(refit.kappa_without(unit).unwrap(), wanted.value);
+        assert_close(refit.slopes_without(unit).unwrap()[0], wanted.value);
     }
 }
 
 #[test]
 fn persistence_recovers_the_root_of_a_series() {
     let (panel, now) = (simulated(9, 20, 400), Discounting { beta: 1.0, truncation: 0 });
-    let price = &panel.persistence(now, Effects::Both).unwrap()[1];
+    let price = &panel.persistence(now, Effects::Both, PersistenceRule::CommonRows).unwrap()[1];
     assert_eq!(price.size, Size { rows: 20 * 399, units: 20 });
     assert!(price.estimates[0].value.abs() < 0.02 && (price.estimates[1].value - 0.8).abs() < 0.02);
 }
 
 #[test]
-fn both_persistence_equations_use_the_same_rows() {
-    let equations = ragged(11).persistence(DISCOUNTING, Effects::Unit).unwrap();
-    assert_eq!(equations[0].size, equations[1].size);
+fn only_the_published_persistence_equations_have_rows_of_their_own() {
+    let mut panel = simulated(11, 5, 30);
+    panel.slack[29] = f64::NAN;
+    let rows = |rule| -> Vec<usize> {
+        let now = Discounting { beta: 1.0, truncation: 0 };
+        panel
+            .persistence(now, Effects::Unit, rule)
+            .unwrap()
+            .iter()
+            .map(|fit| fit.size.rows)
+            .collect()
+    };
+    assert_eq!(rows(PersistenceRule::CommonRows), [144, 144]);
+    assert_eq!(rows(PersistenceRule::Published), [144, 145]);
+}
+
+#[test]
+fn the_jackknife_error_of_a_mean_is_the_usual_one() {
+    let values = [1.0, 4.0, 2.0, 9.0];
+    let left_out = values.map(|value| (16.0 - value) / 3.0);
+    assert_close(jackknife_error(&left_out), crate::summary::standard_deviation(&values) / 2.0);
+}
+
+#[test]
+fn zeta_of_a_decaying_series_is_its_geometric_sum_on_both_sides_of_a_gap() {
+    let dates: Vec<i32> = (0..20).filter(|&date| date != 9).collect();
+    let slack: Vec<f64> = dates.iter().map(|&date| 3.0 + 0.8_f64.powi(date)).collect();
+    let found = zeta(&dates, &slack, Discounting { beta: 0.5, truncation: 2 }).unwrap();
+    assert_close(found.estimate.value, 1.0 + 0.4 + 0.16);
+    assert!(found.rows == 7 + 8 && found.estimate.std_error < 1e-12);
+}
+
+#[test]
+fn the_error_of_zeta_weighs_products_of_scores_by_their_distance() {
+    // x = (-1, 0, 1) and y = (-2, -1, 3) around their means, so the scores are (-0.5, 0, 0.5).
+    let (dates, slack) = ([0, 1, 2, 3, 4], [0.0, 1.0, 2.0, 1.0, 5.0]);
+    let found = zeta(&dates, &slack, Discounting { beta: 1.0, truncation: 2 }).unwrap().estimate;
+    assert_close(found.value, 2.5);
+    assert_close(found.std_error, (0.5_f64 - 2.0 * 0.25 / 3.0).sqrt() / 2.0);
 }
 
 #[test]

@@ -57,14 +57,58 @@ impl Regressors {
     }
 }
 
+/// Both stages, with what their variance needs.
+struct Stages {
+    curve: Curve,
+    /// The first stages' residuals, each times its slope in the second.
+    first_error: Vec<f64>,
+    /// Leads from the reduced form's slopes to the second stage's.
+    inverse: Array2<f64>,
+}
+
 impl Design {
-    /// `panel` is the one that the design was made from, and `periods` what its inflation spans.
+    /// The curve with two-sample errors. `panel` is the one that the design was made from, and
+    /// `periods` what its inflation spans.
     pub fn curve(
         &self,
         panel: &Panel,
         discounting: Discounting,
         periods: f64,
     ) -> Result<Curve, Error> {
+        let Stages { mut curve, first_error, inverse } =
+            self.stages(panel, discounting, periods)?;
+        let (first, size) = (curve.first_sample.rows, curve.slopes.size);
+        if first > size.rows {
+            return Err(Error::FirstStageLarger { first, second: size.rows });
+        }
+        if size.units > 1 {
+            let (second_error, ratio) =
+                (&self.reduced_form.residuals, size.rows as f64 / first as f64);
+            let variance = self.absorbed.variance(&self.sample, &first_error, second_error, ratio);
+            let variance = inverse.dot(&variance).dot(&inverse.t());
+            for (estimate, variance) in curve.slopes.estimates.iter_mut().zip(variance.diag()) {
+                estimate.std_error = variance.sqrt() / periods;
+            }
+        }
+        Ok(curve)
+    }
+
+    /// As [`Design::curve`], with the errors of κ and λ left for [`jackknife_error`] to give.
+    pub fn curve_without_errors(
+        &self,
+        panel: &Panel,
+        discounting: Discounting,
+        periods: f64,
+    ) -> Result<Curve, Error> {
+        Ok(self.stages(panel, discounting, periods)?.curve)
+    }
+
+    fn stages(
+        &self,
+        panel: &Panel,
+        discounting: Discounting,
+        periods: f64,
+    ) -> Result<Stages, Error> {
         let (sample, keys) = (&self.sample, &self.sample.keys);
         let Regressors { whole, used } = Regressors::new(panel, sample, discounting)?;
         let (mut stages, mut first_stages) = (Vec::new(), Vec::new());
@@ -88,19 +132,13 @@ impl Design {
         let first_sample = keys.size(|row| !first_error[row].is_nan());
         let size = keys.size(|row| !second_error[row].is_nan());
         let overlap = keys.size(|row| !(first_error[row] + second_error[row]).is_nan());
-        if first_sample.rows > size.rows {
-            return Err(Error::FirstStageLarger { first: first_sample.rows, second: size.rows });
-        }
-
-        let ratio = size.rows as f64 / first_sample.rows as f64;
-        let variance = self.absorbed.variance(sample, &first_error, second_error, ratio);
-        let variance = inverse.dot(&variance).dot(&inverse.t());
-        let estimates = slopes.iter().zip(variance.diag()).map(|(slope, variance)| Estimate {
-            value: slope / periods,
-            std_error: if size.units > 1 { variance.sqrt() / periods } else { f64::NAN },
-        });
-        let slopes = Slopes { estimates: estimates.collect(), size };
-        Ok(Curve { slopes, first_stages, first_sample, overlap })
+        let estimate = |slope: &f64| Estimate { value: slope / periods, std_error: f64::NAN };
+        let slopes = Slopes { estimates: slopes.iter().map(estimate).collect(), size };
+        Ok(Stages {
+            curve: Curve { slopes, first_stages, first_sample, overlap },
+            first_error,
+            inverse,
+        })
     }
 
     pub fn leave_one_out(
@@ -114,7 +152,7 @@ impl Design {
     }
 }
 
-/// Estimates κ again and again, each time without one unit.
+/// Estimates κ and λ again and again, each time without one unit.
 pub struct LeaveOneOut<'a> {
     sample: &'a Sample,
     regressors: Vec<Vec<f64>>,
@@ -122,14 +160,21 @@ pub struct LeaveOneOut<'a> {
 }
 
 impl LeaveOneOut<'_> {
-    pub fn kappa_without(&self, unit: u32) -> Result<f64, Error> {
+    pub fn slopes_without(&self, unit: u32) -> Result<Vec<f64>, Error> {
+        isard_stop::check();
         let units = self.sample.keys.units.codes();
         let stage = |values: &Vec<f64>| {
             Stage::of(&self.sample.regress(only(values, |row| units[row] != unit))?)
         };
         let first = self.regressors.iter().map(stage).collect::<Result<Vec<_>, _>>()?;
-        Ok(second_stage(&stage(&self.sample.outcome)?, &first)?.0[0] / self.periods)
+        Ok((second_stage(&stage(&self.sample.outcome)?, &first)?.0 / self.periods).to_vec())
     }
+}
+
+/// The standard error of an estimate, from its values without each unit. NaN if any of those is.
+pub fn jackknife_error(left_out: &[f64]) -> f64 {
+    let units = left_out.len() as f64;
+    crate::summary::standard_deviation(left_out) * (units - 1.0) / units.sqrt()
 }
 
 /// The slopes on the fitted regressors, and the matrix that leads to them from the reduced form's.

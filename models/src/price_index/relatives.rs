@@ -61,6 +61,7 @@ pub fn category_relatives(lines: &[Line], rules: Rules) -> (Vec<CategoryRelative
     let mut counts = Counts::default();
     let mut sums: HashMap<(u32, i32), (f64, u32)> = HashMap::default();
     for line in lines {
+        isard_stop::check();
         compare(&line.quotes, rules.min_price, &mut counts, |change, counts| {
             let quote = &line.quotes[change.position];
             let log_relative = (quote.price / change.base).ln() / f64::from(change.periods);

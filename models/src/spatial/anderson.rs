@@ -44,6 +44,7 @@ pub(super) fn find_zero(
     let mut residual = vec![0.0; point.len()];
     let (mut least, mut last, mut last_exact) = (f64::INFINITY, f64::INFINITY, f64::INFINITY);
     for evaluations in 1..=MAX_EVALUATIONS {
+        isard_stop::check();
         let mut precision = if last <= RENEWAL * last_exact { Precision::Exact } else { usual };
         step(point, &mut residual, precision);
         let mut gap = largest_magnitude(&residual);

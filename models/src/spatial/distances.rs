@@ -43,30 +43,41 @@ impl Globe {
 
     /// Writes the miles of the pairs that end at these destinations, in the order of [`Pairs`].
     pub fn miles(&self, destinations: Range<usize>, miles: &mut [f64]) {
-        simd::instruction_set().dispatch(Miles { globe: self, destinations, miles });
+        let ends = destinations.map(|to| (self.point(to), to));
+        simd::instruction_set().dispatch(Miles { globe: self, ends, miles });
+    }
+
+    /// Writes the miles from each place to one place of another globe.
+    pub fn miles_to(&self, other: &Self, place: usize, miles: &mut [f64]) {
+        let ends = std::iter::once((other.point(place), miles.len()));
+        simd::instruction_set().dispatch(Miles { globe: self, ends, miles });
+    }
+
+    fn point(&self, place: usize) -> [f64; 3] {
+        self.0.each_ref().map(|axis| axis[place])
     }
 }
 
-struct Miles<'a> {
+struct Miles<'a, Ends> {
     globe: &'a Globe,
-    destinations: Range<usize>,
+    /// Each destination, with how many of the globe's first places are its origins.
+    ends: Ends,
     miles: &'a mut [f64],
 }
 
-impl WithSimd for Miles<'_> {
+impl<Ends: Iterator<Item = ([f64; 3], usize)>> WithSimd for Miles<'_, Ends> {
     type Output = ();
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
         let [x, y, z] = &self.globe.0;
         let mut first = 0;
-        for to in self.destinations {
-            let end = [x[to], y[to], z[to]];
+        for (end, count) in self.ends {
             let origins = x.iter().zip(y).zip(z);
-            for (haversine, ((x, y), z)) in self.miles[first..][..to].iter_mut().zip(origins) {
+            for (haversine, ((x, y), z)) in self.miles[first..][..count].iter_mut().zip(origins) {
                 *haversine = (x - end[0]).powi(2) + (y - end[1]).powi(2) + (z - end[2]).powi(2);
             }
-            first += to;
+            first += count;
         }
         let (registers, tail) = S::as_mut_simd_f64s(self.miles);
         for register in registers {

@@ -2,14 +2,14 @@
 
 use super::aligned::{parts, parts_mut};
 use super::anderson::{NoConvergence, Precision, find_zero};
-use super::{Allocation, Equilibrium, Fundamentals, Openness, Parameters};
+use super::{Allocation, Equilibrium, LogFundamentals, Openness, Parameters};
 use crate::simd;
 
 /// Finds the equilibrium, always from equal populations and wages, so that the answer depends on
 /// the arguments alone. Skilled wages sum to 1.
 pub fn solve(
     parameters: &Parameters,
-    fundamentals: &Fundamentals,
+    fundamentals: &LogFundamentals,
     openness: &mut Openness,
 ) -> Result<Equilibrium, NoConvergence> {
     let places = openness.places();
@@ -53,11 +53,14 @@ struct Markets<'a> {
 }
 
 impl<'a> Markets<'a> {
-    fn new(parameters: &'a Parameters, given: &Fundamentals, openness: &'a mut Openness) -> Self {
+    fn new(
+        parameters: &'a Parameters,
+        given: &LogFundamentals,
+        openness: &'a mut Openness,
+    ) -> Self {
         let places = openness.places();
-        let mut fundamentals = given.columns().map(Vec::as_slice).concat();
+        let fundamentals = given.0.concat();
         assert_eq!(fundamentals.len(), 5 * places, "each fundamental has one value for each place");
-        simd::ln(&mut fundamentals);
         let zeros = |vectors: usize| vec![0.0; vectors * places];
         Self {
             parameters,
@@ -192,7 +195,7 @@ impl<'a> Markets<'a> {
         Equilibrium {
             allocation: Allocation::from([n_high, n_low, wage_high, wage_low].map(<[f64]>::to_vec)),
             price_index,
-            welfare: self.log_welfare.map(f64::exp),
+            log_welfare: self.log_welfare,
             evaluations,
         }
     }

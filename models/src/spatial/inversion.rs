@@ -2,7 +2,7 @@
 
 use super::aligned::parts_mut;
 use super::anderson::{NoConvergence, find_zero};
-use super::{Allocation, Fundamentals, Openness, Parameters};
+use super::{Allocation, LogFundamentals, Openness, Parameters};
 use crate::simd;
 
 /// Recovers the fundamentals. The data do not fix the scales of productivity and of the two
@@ -11,7 +11,7 @@ pub fn invert(
     parameters: &Parameters,
     observed: &Allocation,
     openness: &mut Openness,
-) -> Result<Fundamentals, NoConvergence> {
+) -> Result<LogFundamentals, NoConvergence> {
     let Parameters { sigma, psi, theta, gamma, alpha, phi, .. } = *parameters;
     let (log_reach, supply) = balance_trade(observed, openness)?;
     let mut columns: [Vec<f64>; 5] = Default::default();
@@ -35,8 +35,7 @@ pub fn invert(
         let mean = scale_free.iter().sum::<f64>() / scale_free.len() as f64;
         scale_free.iter_mut().for_each(|log| *log -= mean);
     }
-    columns.iter_mut().for_each(|logs| simd::exp(logs));
-    Ok(Fundamentals::from(columns))
+    Ok(LogFundamentals(columns))
 }
 
 /// Finds ln r at which each place sells what it earns. Returns it with P^(1 − σ).

@@ -8,14 +8,14 @@ use crate::simd;
 /// R(i) = 1 / Σ(j ≠ i) n(j) / miles(i, j). `miles` writes the distances of the pairs that end at
 /// the given destinations, in the order of [`Pairs`].
 pub fn remoteness<E>(
-    allocation: &Allocation,
+    people: &[f64],
     pairs: Pairs,
     mut miles: impl FnMut(Range<usize>, &mut [f64]) -> Result<(), E>,
 ) -> Result<Vec<f64>, E> {
-    let people: Vec<f64> = (0..pairs.places).map(|place| allocation.population(place)).collect();
     let mut nearness = vec![0.0; pairs.places];
     let mut block = Vec::new();
     for destinations in pairs.blocks() {
+        isard_stop::check();
         block.resize(pairs.positions(&destinations).len(), 0.0);
         miles(destinations.clone(), &mut block)?;
         simd::instruction_set().dispatch(

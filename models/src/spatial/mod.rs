@@ -58,6 +58,35 @@ impl Fundamentals {
     }
 }
 
+/// The logs of [`Fundamentals`], in their order. When workers hardly move, the amenities that
+/// explain where they live differ by more than a float can hold.
+#[derive(Clone, Debug, PartialEq)]
+pub struct LogFundamentals([Vec<f64>; 5]);
+
+impl LogFundamentals {
+    pub fn of(levels: &Fundamentals) -> Self {
+        let mut columns = levels.columns().map(Vec::clone);
+        columns.iter_mut().for_each(|column| crate::simd::ln(column));
+        Self(columns)
+    }
+
+    /// They may be 0 or infinite.
+    pub fn levels(&self) -> Fundamentals {
+        let mut columns = self.0.clone();
+        columns.iter_mut().for_each(|column| crate::simd::exp(column));
+        columns.into()
+    }
+
+    /// Each fundamental times its factor in each place.
+    pub fn scaled(&self, factors: &Fundamentals) -> Self {
+        let mut scaled = Self::of(factors);
+        for (sums, logs) in scaled.0.iter_mut().zip(&self.0) {
+            sums.iter_mut().zip(logs).for_each(|(sum, log)| *sum += log);
+        }
+        scaled
+    }
+}
+
 impl From<[Vec<f64>; 5]> for Fundamentals {
     fn from([productivity, amenity_high, amenity_low, beta_high, beta_low]: [Vec<f64>; 5]) -> Self {
         Self { productivity, amenity_high, amenity_low, beta_high, beta_low }
@@ -77,6 +106,11 @@ impl Allocation {
     /// The fields, in order.
     pub fn columns(&self) -> [&Vec<f64>; 4] {
         [&self.n_high, &self.n_low, &self.wage_high, &self.wage_low]
+    }
+
+    /// Both skills' workers in each place.
+    pub fn populations(&self) -> Vec<f64> {
+        (0..self.n_high.len()).map(|place| self.population(place)).collect()
     }
 
     pub fn population(&self, place: usize) -> f64 {
@@ -115,8 +149,8 @@ fn log_ratio(high: &[f64], low: &[f64]) -> Vec<f64> {
 pub struct Equilibrium {
     pub allocation: Allocation,
     pub price_index: Vec<f64>,
-    /// W_H and W_L.
-    pub welfare: [f64; 2],
+    /// ln W_H and ln W_L. The levels overflow when θ is near 0.
+    pub log_welfare: [f64; 2],
     /// Evaluations of the model that the solve took.
     pub evaluations: usize,
 }

@@ -47,6 +47,7 @@ impl Openness {
         }
         let (mut block, mut whole_row) = (Vec::new(), Vec::new());
         for destinations in pairs.blocks() {
+            isard_stop::check();
             block.resize(pairs.positions(&destinations).len(), 0.0);
             costs(destinations.clone(), &mut block)?;
             simd::ln(&mut block);

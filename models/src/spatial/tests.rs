@@ -76,12 +76,13 @@ impl Economy {
     }
 
     fn solve(&self) -> Result<Equilibrium, NoConvergence> {
-        solve(&self.parameters, &self.fundamentals, &mut self.openness())
+        solve(&self.parameters, &LogFundamentals::of(&self.fundamentals), &mut self.openness())
     }
 
     /// With the costs standing in for miles.
     fn remoteness(&self, allocation: &Allocation) -> Vec<f64> {
-        remoteness(allocation, self.pairs(), |to, miles| self.write_costs(to, miles)).unwrap()
+        remoteness(&allocation.populations(), self.pairs(), |to, miles| self.write_costs(to, miles))
+            .unwrap()
     }
 }
 
@@ -138,7 +139,9 @@ fn every_market_clears_in_the_primitive_equations() {
         assert_close(&(high / bundle * income), &(&wage_high * &n_high));
         assert_close(&[wage_high.sum()], &[1.0]);
         let skills = [(n_high, wage_high, total_high), (n_low, wage_low, total_low)];
-        for ((workers, wage, total), welfare) in skills.into_iter().zip(found.welfare) {
+        for ((workers, wage, total), welfare) in
+            skills.into_iter().zip(found.log_welfare.map(f64::exp))
+        {
             let pull = (wage * &amenity * people.powf(gamma) / &index).powf(theta);
             assert_close(&workers, &(&pull * total / pull.sum()));
             assert_close(&[welfare], &[pull.sum().powf(1.0 / theta)]);
@@ -149,8 +152,9 @@ fn every_market_clears_in_the_primitive_equations() {
 #[test]
 fn a_better_road_to_state_college_gives_the_papers_figure() {
     let figures = [1.8, 1.2].map(|road| {
-        let Equilibrium { allocation, welfare: [high, low], .. } =
+        let Equilibrium { allocation, log_welfare, .. } =
             Economy::three_cities(road, PAPER).solve().unwrap();
+        let [high, low] = log_welfare.map(f64::exp);
         let premium = allocation.log_premium()[2].exp();
         format!("{high:.5} {:.6} {:.4} {premium:.4}", high / low, allocation.population(2))
     });
@@ -163,7 +167,8 @@ fn premia_and_unskilled_workers_follow_equations_15_and_16() {
         let Parameters { psi, theta, phi, total_high, total_low, .. } = economy.parameters;
         let [.., beta_high, beta_low] = arrays(economy.fundamentals.columns());
         let [n_high, n_low, wage_high, wage_low] = arrays(found.allocation.columns());
-        let (welfare, totals) = (found.welfare[0] / found.welfare[1], total_high / total_low);
+        let (welfare, totals) =
+            ((found.log_welfare[0] - found.log_welfare[1]).exp(), total_high / total_low);
         let (betas, root) = (beta_high / beta_low, 1.0 / (theta + psi));
         let premium = betas.powf(psi) * n_high.powf(phi * psi) * welfare.powf(theta) / totals;
         assert_close(&(wage_high / wage_low), &premium.powf(root));
@@ -175,10 +180,10 @@ fn premia_and_unskilled_workers_follow_equations_15_and_16() {
 
 #[test]
 fn the_decomposition_multiplies_to_the_welfare_gap_when_amenities_are_shared() {
-    for (mut economy, Equilibrium { allocation, welfare, .. }) in economies() {
+    for (mut economy, Equilibrium { allocation, log_welfare, .. }) in economies() {
         let parts = decomposition(&economy.parameters, &economy.fundamentals, &allocation).unwrap();
         let product = parts.scarcity * parts.agglomeration * parts.distribution;
-        assert_close(&[product], &[welfare[0] / welfare[1]]);
+        assert_close(&[product], &[(log_welfare[0] - log_welfare[1]).exp()]);
         economy.fundamentals.amenity_low[0] *= 1.001;
         assert_eq!(decomposition(&economy.parameters, &economy.fundamentals, &allocation), None);
     }
@@ -230,7 +235,8 @@ fn inverting_a_solution_returns_its_fundamentals_and_solving_those_returns_it() 
         let mut observed = found.allocation.clone();
         // Observed wages are in dollars, not in the numéraire.
         observed.wage_high.iter_mut().chain(&mut observed.wage_low).for_each(|wage| *wage *= 5e4);
-        let recovered = invert(&economy.parameters, &observed, &mut economy.openness()).unwrap();
+        let recovered =
+            invert(&economy.parameters, &observed, &mut economy.openness()).unwrap().levels();
         let [_, amenity, _, true_high, true_low] = arrays(economy.fundamentals.columns());
         let [productivity, amenity_high, amenity_low, high, low] = arrays(recovered.columns());
         assert_close(&(&high / &low), &(true_high / true_low));

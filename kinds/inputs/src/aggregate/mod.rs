@@ -8,16 +8,19 @@ mod statistic;
 #[cfg(test)]
 mod tests;
 
+use std::fmt::Display;
+
 use indexmap::IndexMap;
 use isard_tables::exhibit::Exhibit;
 use isard_tables::{Scope, Table};
 use serde::Serialize;
 
-use self::prepare::{Batch, Prepared, Summary};
+use self::prepare::{Groups, Prepared, Summary};
 use self::spec::Spec;
+use self::statistic::Function;
 use isard_engine::Fault;
 use isard_engine::data::{Group, Loader, Sources};
-use isard_engine::kind::{Job, Kind, Outline, Results};
+use isard_engine::kind::{ColumnType, Columns, Job, Kind, Outline, Results};
 use isard_engine::step::{Delivery, Planner, Reader, Ref, Slices, Step, StepType};
 
 pub(crate) struct Aggregate;
@@ -25,7 +28,7 @@ pub(crate) struct Aggregate;
 impl Kind for Aggregate {
     const NAME: &'static str = "aggregate";
     const SUMMARY: &'static str = "Weighted sums, means, quantiles and Gini coefficients by group";
-    const VERSION: u32 = 1;
+    const VERSION: u32 = 2;
     const STEPS: &'static [StepType] = &[StepType::of::<Summarise>()];
     const LATE_KEYS: &'static [&'static str] = &[];
 
@@ -53,11 +56,18 @@ impl Kind for Aggregate {
     }
 
     fn outline(job: &Job<Spec>, prepared: &Prepared) -> Outline {
-        Outline::default().table(
-            "aggregate",
-            prepared.groups,
-            job.spec.data.by.len() + job.spec.statistics.len(),
-        )
+        let mut columns = Columns::new().keys(&*job.spec.data.by);
+        for (name, text) in &job.spec.statistics {
+            let is_count =
+                |call: &Summary| call.function == Function::Count && call.text == text.trim();
+            let holds = if prepared.calls.iter().any(is_count) {
+                ColumnType::Count
+            } else {
+                ColumnType::Number
+            };
+            columns = columns.key(name, holds);
+        }
+        Outline::default().table("aggregate", prepared.groups, columns)
     }
 
     fn exhibits(job: &Job<Spec>, _: &Prepared, results: &Results) -> Result<Vec<Exhibit>, Fault> {
@@ -73,7 +83,7 @@ impl Kind for Aggregate {
 
 #[derive(Serialize)]
 struct Summarise {
-    batch: Ref<Batch>,
+    batch: Ref<Groups>,
     rows: usize,
     calls: Vec<Summary>,
     statistics: IndexMap<String, String>,
@@ -82,6 +92,7 @@ struct Summarise {
 
 impl Step for Summarise {
     const STAGE: &'static str = "aggregate";
+    const VERSION: u32 = 2;
     type Output = Delivery;
 
     fn seconds(&self) -> f64 {
@@ -91,18 +102,31 @@ impl Step for Summarise {
     fn run(&self, reader: &Reader) -> Result<Delivery, Fault> {
         let batch = reader.get(self.batch)?;
         let mut results = Table::of_rows(batch.sizes.len());
+        let mut warnings = Vec::new();
         for call in &self.calls {
-            let mut end = 0;
-            let values = batch.sizes.iter().map(|size| {
+            let (mut end, mut values, mut undefined) = (0, Vec::new(), Vec::new());
+            for (group, size) in batch.sizes.iter().enumerate() {
+                isard_stop::check();
+                let rows = end..end + size;
+                let cells = &batch.arguments[call.argument][rows.clone()];
+                let value = call.function.apply(cells, &batch.weights[rows]);
+                if call.function == Function::Gini
+                    && value.is_nan()
+                    && cells.iter().any(|cell| !cell.is_nan())
+                {
+                    undefined.push(group);
+                }
+                values.push(value);
                 end += size;
-                let rows = end - size..end;
-                call.function
-                    .apply(&batch.arguments[call.argument][rows.clone()], &batch.weights[rows])
-            });
-            results.set(&call.text, values.collect::<Vec<_>>());
+            }
+            if let Some(&first) = undefined.first() {
+                let cause = "the weighted sum of its values is not positive";
+                warnings.push(empty(&call.text, &batch.keys, first, undefined.len(), cause));
+            }
+            results.set(&call.text, values);
         }
         let scope = Scope::new(&results, &self.parameters);
-        let (mut table, mut warnings) = (batch.keys.clone(), Vec::new());
+        let mut table = batch.keys.clone();
         for (name, text) in &self.statistics {
             let statistic = statistic::parse(text)?.0;
             let value = match scope.evaluate(&statistic)? {
@@ -111,14 +135,18 @@ impl Step for Summarise {
                 text => text,
             };
             if let Some(fault) = value.faults.first() {
-                let (group, others) = (Group::at(&batch.keys, fault.row), value.faults.len() - 1);
-                let place =
-                    if group.keys.is_empty() { String::new() } else { format!(" for {group}") };
-                let others = if others > 0 { format!(" and {others} more") } else { String::new() };
-                warnings.push(format!("`{name}` is empty{place}{others}: {fault}."));
+                warnings.push(empty(name, &batch.keys, fault.row, value.faults.len(), fault));
             }
             table.set(name, value.column.into_owned());
         }
         Ok(Delivery::default().table("aggregate", table).warnings(warnings))
     }
+}
+
+/// Says that `name` is empty in `count` groups, the first of which is a row of `keys`.
+fn empty(name: &str, keys: &Table, first: usize, count: usize, cause: impl Display) -> String {
+    let group = Group::at(keys, first);
+    let place = if group.keys.is_empty() { String::new() } else { format!(" for {group}") };
+    let others = if count > 1 { format!(" and {} more", count - 1) } else { String::new() };
+    format!("`{name}` is empty{place}{others}: {cause}.")
 }

@@ -9,6 +9,7 @@ use super::spec::{Average, Spec};
 use super::statistic::{self, Call, Function};
 use isard_engine::Fault;
 use isard_engine::data::{Frame, Loader};
+use isard_engine::fault::counted;
 use isard_engine::kind::Job;
 use isard_engine::step::{Ref, Slices};
 
@@ -18,7 +19,7 @@ const BATCH_ROWS: usize = 500_000;
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Prepared {
     /// Each with its count of rows.
-    pub(super) batches: Vec<(Ref<Batch>, usize)>,
+    pub(super) batches: Vec<(Ref<Groups>, usize)>,
     pub(super) calls: Vec<Summary>,
     pub(super) groups: usize,
 }
@@ -28,13 +29,13 @@ pub(crate) struct Prepared {
 pub(super) struct Summary {
     pub(super) text: String,
     pub(super) function: Function,
-    /// A position in [`Batch::arguments`].
+    /// A position in [`Groups::arguments`].
     pub(super) argument: usize,
 }
 
 /// Whole groups, one after another.
 #[derive(Serialize, Deserialize)]
-pub(super) struct Batch {
+pub(super) struct Groups {
     pub(super) keys: Table,
     /// Each group's count of rows.
     pub(super) sizes: Vec<usize>,
@@ -79,7 +80,7 @@ pub(super) fn prepare(
     if let Some(average) = average {
         pool_years(&frame, average, &mut weights)?;
     }
-    let (summaries, arguments) = evaluate(&frame, &calls)?;
+    let (summaries, arguments) = evaluate(&frame, &calls, loader)?;
     let (levels, keys) = frame.group_levels();
     let (mut batches, mut groups, mut rows) = (Vec::new(), Vec::new(), Vec::new());
     let members = levels.rows();
@@ -89,7 +90,7 @@ pub(super) fn prepare(
         if rows.len() >= BATCH_ROWS || group + 1 == members.len() {
             let pick = |values: &Vec<f64>| rows.iter().map(|&row| values[row]).collect();
             let sizes = groups.iter().map(|&group| members[group as usize].len()).collect();
-            let batch = Batch {
+            let batch = Groups {
                 keys: keys.take(&groups),
                 sizes,
                 weights: pick(&weights),
@@ -106,6 +107,7 @@ pub(super) fn prepare(
 fn evaluate(
     frame: &Frame,
     calls: &indexmap::IndexMap<String, Call>,
+    loader: &mut Loader,
 ) -> Result<(Vec<Summary>, Vec<Vec<f64>>), Error> {
     let (mut known, mut arguments, mut summaries) = (IndexSet::new(), Vec::new(), Vec::new());
     for (text, call) in calls {
@@ -118,19 +120,22 @@ fn evaluate(
         if is_new {
             arguments.push(argument_of(frame, call)?);
         }
-        let outside = |&value: &f64| match call.function {
-            Function::Gini => value < 0.0,
-            Function::GeometricMean => value <= 0.0,
-            _ => false,
-        };
-        if let Some(row) = arguments[argument].iter().position(outside) {
-            let (name, value) = (&call.argument, Value::Number(arguments[argument][row]));
-            let rule = if call.function == Function::Gini {
-                "takes no negative value"
-            } else {
-                "takes the log of each value"
-            };
-            return Err(frame.error(row, format!("`{name}` is {value}, and `{text}` {rule}. Select rows with a last argument, such as `{name} > 0`.")));
+        let (name, values) = (&call.argument, &arguments[argument]);
+        if call.function == Function::GeometricMean
+            && let Some(row) = values.iter().position(|&value| value <= 0.0)
+        {
+            let value = Value::Number(values[row]);
+            return Err(frame.error(row, format!("`{name}` is {value}, and `{text}` takes the log of each value. Select rows with a last argument, such as `{name} > 0`.")));
+        }
+        if call.function == Function::Gini
+            && let Some(row) = values.iter().position(|&value| value < 0.0)
+        {
+            let count =
+                counted(values.iter().filter(|&&value| value < 0.0).count(), "negative value");
+            loader.warn(format!(
+                "`{text}` takes in {count}, the first in {}, and so may exceed 1. To leave them out, add the last argument `{name} >= 0`.",
+                frame.locate(row)
+            ));
         }
         summaries.push(Summary { text: text.clone(), function: call.function, argument });
     }

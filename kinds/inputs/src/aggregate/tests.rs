@@ -48,7 +48,6 @@ fn an_average_has_the_size_of_its_base_year() {
 
 #[test]
 fn mistakes_are_refused_with_their_key_or_row() {
-    let negative = TABLE.replace("1,8,p", "1,-8,p");
     for (rest, table, words) in [
         ("s = 'x / sum(x)'", TABLE, "wrap it in mean() or sum()"),
         ("s = 'mean(x - mean(x))'", TABLE, "nests one function"),
@@ -56,7 +55,6 @@ fn mistakes_are_refused_with_their_key_or_row() {
         ("s = 'max(x, 0)'", TABLE, "must select rows"),
         ("s = 'quantile(x, 90)'", TABLE, "from 0 to 1"),
         ("s = 'geomean(x)'", TABLE, "row 6: `x` is 0"),
-        ("s = 'gini(x)'", &negative, "row 2: `x` is -8"),
         ("s = 'sum(x)'", &TABLE.replace("2001,2,1", "2001,-2,1"), "row 3: `w` is -2"),
         ("s = 'count(x)'", &TABLE.replace("2,2,q", "2,two,q"), "\"two\", which is not a number"),
         ("place = 'sum(x)'", TABLE, "statistics.place"),
@@ -69,6 +67,23 @@ fn mistakes_are_refused_with_their_key_or_row() {
         let message = refusal::<super::Aggregate>(&[("job.toml", &*job(rest)), ("t.csv", table)]);
         assert!(message.contains(words), "{message}");
     }
+}
+
+#[test]
+fn gini_takes_negative_values_and_needs_a_positive_sum() {
+    let table = "place,w,x\na,1,-3\na,1,5\nb,1,-2\nb,2,1\n";
+    let job = job("g = 'gini(x)'\nfloored = 'gini(if(x < 0, 0, x))'");
+    let ran = run::<super::Aggregate>(&[("job.toml", &*job), ("t.csv", table)]).unwrap();
+    // In `a`, the absolute differences sum to 16, and 2 W Σ w x is 8.
+    assert_eq!(
+        ran.table("aggregate").to_csv(),
+        format!("place,g,floored\na,2,0.5\nb,,{}\n", 1.0 / 3.0)
+    );
+    let warnings = ran.warnings().concat();
+    assert!(
+        warnings.contains("2 negative values") && warnings.contains("empty for place = b"),
+        "{warnings}"
+    );
 }
 
 #[test]

@@ -88,6 +88,7 @@ impl Position {
     fn follow(&mut self, codes: Column, translations: &[Shares]) -> Result<Column, Fault> {
         let (mut stranded, mut pairs) = (BTreeSet::new(), 0);
         for shares in &mut self.shares {
+            isard_stop::check();
             for (code, share) in std::mem::take(shares) {
                 let translation = &translations[code as usize];
                 stranded.extend(translation.is_empty().then_some(code));

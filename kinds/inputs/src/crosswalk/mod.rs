@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 use isard_engine::Fault;
 use isard_engine::data::{Group, Loader, Selection, Sources};
 use isard_engine::fault::require;
-use isard_engine::kind::{Job, Kind, Outline, Results};
+use isard_engine::kind::{Columns, Job, Kind, Outline, Results};
 use isard_engine::step::{Planner, Ref, Slices, StepType};
 
 pub(crate) struct Crosswalk;
@@ -88,7 +88,13 @@ impl Kind for Crosswalk {
     }
 
     fn outline(_: &Job<Spec>, prepared: &Prepared) -> Outline {
-        Outline::default().table("crosswalk", prepared.rows, 3).table("unmatched", 0, 2)
+        let shares = Columns::new().codes(["source", "target"]).numbers(["share"]);
+        let unmatched = Columns::new().codes(["link", "code"]);
+        Outline::default().table("crosswalk", prepared.rows, shares).table(
+            "unmatched",
+            0,
+            unmatched,
+        )
     }
 
     fn exhibits(_: &Job<Spec>, _: &Prepared, results: &Results) -> Result<Vec<Exhibit>, Fault> {

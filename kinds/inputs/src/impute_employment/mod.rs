@@ -14,8 +14,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use isard_engine::Fault;
-use isard_engine::data::{Group, Loader, Sources, data_section};
-use isard_engine::kind::{Job, Kind, Outline, Results};
+use isard_engine::data::{Group, Loader, Names, Sources, data_section};
+use isard_engine::kind::{Columns, Job, Kind, Outline, Results};
 use isard_engine::step::{Planner, Ref, Slices, StepType};
 
 pub(crate) struct ImputeEmployment;
@@ -30,18 +30,21 @@ data_section! {
     struct Data {
         /// A county file, with the columns `fipstate`, `fipscty`, `naics`, `empflag` and `emp`.
         table: Sources,
+        /// Each group, such as a year, is filled as if it were a file of its own.
+        #[serde(default)]
+        by: Names,
         /// Each `code` with its `parent`, for codes that are not nested by their digits.
         parents: Option<Sources>,
     }
 }
 
-/// Each batch of counties, with its number of cells.
-type Prepared = Vec<(Ref<Counties>, usize)>;
+/// Each batch of counties, with its group and its number of cells.
+type Prepared = Vec<(Group, Ref<Counties>, usize)>;
 
 impl Kind for ImputeEmployment {
     const NAME: &'static str = "impute-employment";
     const SUMMARY: &'static str = "County Business Patterns, with its suppressed cells filled";
-    const VERSION: u32 = 1;
+    const VERSION: u32 = 2;
     const STEPS: &'static [StepType] = &[StepType::of::<fill::Fill>()];
     const LATE_KEYS: &'static [&'static str] = &[];
 
@@ -57,14 +60,16 @@ impl Kind for ImputeEmployment {
     }
 
     fn plan(_: &Job<Spec>, prepared: &Prepared, planner: &mut Planner) -> Result<(), Fault> {
-        for &(counties, cells) in prepared {
-            planner.deliver(&Group::default(), Fill { counties, cells });
+        for &(ref group, counties, cells) in prepared {
+            planner.deliver(group, Fill { counties, cells });
         }
         Ok(())
     }
 
-    fn outline(_: &Job<Spec>, prepared: &Prepared) -> Outline {
-        Outline::default().table("employment", prepared.iter().map(|batch| batch.1).sum(), 5)
+    fn outline(job: &Job<Spec>, prepared: &Prepared) -> Outline {
+        let keys = Columns::new().keys(&*job.spec.data.by).codes(["fips", "naics"]);
+        let columns = keys.numbers(["employment"]).flags(["imputed", "leaf"]);
+        Outline::default().table("employment", prepared.iter().map(|batch| batch.2).sum(), columns)
     }
 
     fn exhibits(_: &Job<Spec>, _: &Prepared, results: &Results) -> Result<Vec<Exhibit>, Fault> {

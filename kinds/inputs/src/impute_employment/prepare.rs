@@ -7,7 +7,7 @@ use super::codes::{Code, Parents, bare, link};
 use super::fill::{CLASSES, Cell, Counties, Filler, OPEN_CLASS};
 use super::{Data, Prepared};
 use isard_engine::Fault;
-use isard_engine::data::{Frame, Loader, Selection};
+use isard_engine::data::{Frame, Group, Loader, Selection, Sources};
 use isard_engine::step::Slices;
 
 /// A batch ends with its state once it has this many cells, and within a state at four times that.
@@ -18,17 +18,37 @@ pub(super) fn prepare(
     loader: &mut Loader,
     slices: &Slices,
 ) -> Result<Prepared, Fault> {
-    let selection = data.select("data.table", &data.table);
+    let selection = data.select("data.table", &data.table).by(&data.by);
     let frame =
         loader.load(&selection.columns(["fipstate", "fipscty", "naics", "empflag", "emp"]))?;
-    let (codes, code_of_row) = read_codes(&frame, data, loader)?;
-    let (cells, counties) = (read_cells(&frame, &code_of_row)?, read_counties(&frame)?);
+    let mut parents = None;
+    if let Some(source) = &data.parents {
+        let selection = Selection::new("data.parents", source).columns(["code", "parent"]);
+        parents = Some((source, Parents::read(&loader.load(&selection)?)?));
+    }
+    let mut prepared = Vec::new();
+    for (group, rows) in frame.groups() {
+        let frame = if data.by.is_empty() { frame.clone() } else { frame.take(&rows) };
+        let codes = read_codes(&frame, parents.as_ref(), loader)?;
+        prepared.extend(batches(&group, &frame, codes, slices)?);
+    }
+    Ok(prepared)
+}
+
+fn batches(
+    group: &Group,
+    frame: &Frame,
+    (codes, code_of_row): (Vec<Code>, Vec<u32>),
+    slices: &Slices,
+) -> Result<Prepared, Fault> {
+    let (cells, counties) = (read_cells(frame, &code_of_row)?, read_counties(frame)?);
     let codes_slice = slices.put(&codes)?;
 
     let mut prepared = Vec::new();
     let mut batch = Counties { codes: codes_slice, counties: Vec::new(), cells: Vec::new() };
     let mut counties = counties.into_iter().peekable();
     while let Some((fips, mut rows)) = counties.next() {
+        isard_stop::check();
         rows.sort_by_key(|&row| code_of_row[row as usize]);
         let first = batch.cells.len();
         batch.cells.extend(rows.iter().map(|&row| cells[row as usize]));
@@ -42,7 +62,7 @@ pub(super) fn prepare(
             Some(_) => 4 * BATCH_CELLS,
         };
         if batch.cells.len() >= least {
-            prepared.push((slices.put(&batch)?, batch.cells.len()));
+            prepared.push((group.clone(), slices.put(&batch)?, batch.cells.len()));
             batch.counties.clear();
             batch.cells.clear();
         }
@@ -53,7 +73,7 @@ pub(super) fn prepare(
 /// The file's codes in the order of their digits, and each row's.
 fn read_codes(
     frame: &Frame,
-    data: &Data,
+    parents: Option<&(&Sources, Parents)>,
     loader: &mut Loader,
 ) -> Result<(Vec<Code>, Vec<u32>), Fault> {
     let (levels, labels) = frame.levels("naics")?;
@@ -67,11 +87,7 @@ fn read_codes(
     let number = |label: &String| padded.partition_point(|code| bare(code) < bare(label)) as u32;
     let numbers: Vec<u32> = labels.iter().map(number).collect();
 
-    let mut parents = None;
-    if let Some(source) = &data.parents {
-        let table = Parents::read(
-            &loader.load(&Selection::new("data.parents", source).columns(["code", "parent"]))?,
-        )?;
+    if let Some((source, table)) = parents {
         let orphans: Vec<&str> =
             padded.iter().map(String::as_str).filter(|code| table.lacks(bare(code))).collect();
         if !orphans.is_empty() {
@@ -80,10 +96,9 @@ fn read_codes(
                 orphans.join(", ")
             ));
         }
-        parents = Some(table);
     }
     Ok((
-        link(&padded, parents.as_ref())?,
+        link(&padded, parents.map(|(_, table)| table))?,
         levels.codes.iter().map(|&level| numbers[level as usize]).collect(),
     ))
 }
@@ -143,7 +158,7 @@ fn read_counties(frame: &Frame) -> Result<Vec<(u32, Vec<u32>)>, Fault> {
 fn check_county(cells: &[Cell], codes: &[Code]) -> Result<(), (usize, String)> {
     let code = |cell: usize| &codes[cells[cell].code as usize];
     if let Some(cell) = cells.windows(2).position(|pair| pair[0].code == pair[1].code) {
-        let remedy = "Remove one row. Each year needs a job of its own.";
+        let remedy = "Remove one row or, for several years, set `data.by` to the column of years.";
         return Err((cell + 1, format!("has the code {} twice. {remedy}", code(cell).padded)));
     }
     if !code(0).digits().is_empty() {

@@ -88,6 +88,22 @@ fn each_refusal_names_its_row() {
 }
 
 #[test]
+fn each_group_is_filled_as_if_it_were_alone() {
+    let years = ["1,1,------,,100 1,1,23----,,60 1,1,31----,B,0", "1,1,------,,30 1,1,31----,B,0"];
+    let mut stacked = "year,".to_owned() + file("").trim_end();
+    for (year, rows) in (2012..).zip(years) {
+        stacked.extend(rows.split(' ').map(|row| format!("\n{year},{row}")));
+    }
+    let run = |job: &str| {
+        testing::run::<super::ImputeEmployment>(&[("job.toml", job), ("cbp.csv", &stacked)])
+    };
+    let ran = run(&format!("{JOB}by = 'year'")).unwrap();
+    assert_eq!(column(&ran, "year"), ["2012", "2012", "2012", "2013", "2013"]);
+    assert_eq!(ran.numbers("employment", "employment"), [100.0, 60.0, 40.0, 30.0, 30.0]);
+    assert!(run(JOB).err().unwrap().contains("set `data.by`"));
+}
+
+#[test]
 fn the_example_gives_its_locked_results() {
     isard_engine::testing::check_example::<super::ImputeEmployment>(env!("CARGO_MANIFEST_DIR"));
 }

@@ -18,7 +18,7 @@ use isard_common::code::Code;
 use isard_engine::Fault;
 use isard_engine::data::{Group, Loader, Sources};
 use isard_engine::fault::require;
-use isard_engine::kind::{Job, Kind, Outline, Results};
+use isard_engine::kind::{Columns, Job, Kind, Outline, Results};
 use isard_engine::step::{Planner, Ref, Slices, StepType};
 
 pub(crate) struct InputOutput;
@@ -149,11 +149,13 @@ impl Kind for InputOutput {
 
     fn outline(_: &Job<Spec>, prepared: &Prepared) -> Outline {
         let count = prepared.industries.len();
-        Outline::default().table("flows", count * count, 3).table("industries", count, 6).headline(
-            "industries",
-            "output",
-            &["industry"],
-        )
+        let flows = Columns::new().codes(["supplier", "buyer"]).numbers(["value"]);
+        let totals = ["materials", "compensation", "equipment", "surplus", "output"];
+        let industries = Columns::new().codes(["industry"]).numbers(totals);
+        Outline::default()
+            .table("flows", count * count, flows)
+            .table("industries", count, industries)
+            .headline("industries", "output", &["industry"])
     }
 
     fn exhibits(_: &Job<Spec>, _: &Prepared, results: &Results) -> Result<Vec<Exhibit>, Fault> {

@@ -16,7 +16,7 @@ use isard_common::bands::with_bands;
 use isard_common::code::Code;
 use isard_engine::Fault;
 use isard_engine::data::{Group, Loader, Sources, data_section};
-use isard_engine::kind::{Job, Kind, Outline, Results};
+use isard_engine::kind::{Columns, Job, Kind, Outline, Results};
 use isard_engine::step::{Delivery, Planner, Reader, Ref, Slices, Step, StepType};
 
 pub(crate) struct LocalPrices;
@@ -132,12 +132,11 @@ impl Kind for LocalPrices {
         Ok(())
     }
 
-    fn outline(_: &Job<Spec>, prepared: &Prepared) -> Outline {
-        Outline::default().table("prices", prepared.places * prepared.industries, 3).table(
-            "price_levels",
-            prepared.places,
-            2,
-        )
+    fn outline(job: &Job<Spec>, &Prepared { places, industries, .. }: &Prepared) -> Outline {
+        let unit = || Columns::new().keys([&job.spec.data.unit]);
+        Outline::default()
+            .table("prices", places * industries, unit().codes(["industry"]).numbers(["price"]))
+            .table("price_levels", places, unit().numbers(["price"]))
     }
 
     fn exhibits(job: &Job<Spec>, _: &Prepared, results: &Results) -> Result<Vec<Exhibit>, Fault> {

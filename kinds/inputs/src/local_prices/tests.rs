@@ -44,6 +44,21 @@ fn each_refusal_names_its_place_or_sum() {
     }
 }
 
+/// With Cobb-Douglas tastes, the price level is what one unit of utility Π (q / α)^α costs at the
+/// least. Here that is found by search, without the formula for the index.
+#[test]
+fn a_price_level_is_the_least_cost_of_a_unit_of_utility() {
+    let ran = run(JOB, ("0.5,1\nfood,2,0.5", "0.3,1\nfood,2,0.7")).unwrap();
+    for (level, (food, rent)) in
+        ran.numbers("price_levels", "price").into_iter().zip([(4.0 * 0.81, 0.64), (4.0, 4.0)])
+    {
+        let cost = |meals: f64| food * meals + rent * 0.3 * (meals / 0.7).powf(-0.7 / 0.3);
+        let least =
+            (1..20_000).map(|step| cost(f64::from(step) / 1e4)).fold(f64::INFINITY, f64::min);
+        assert!((level / least - 1.0).abs() < 1e-7, "{level} against {least}");
+    }
+}
+
 #[test]
 fn the_example_gives_its_locked_results() {
     isard_engine::testing::check_example::<super::LocalPrices>(env!("CARGO_MANIFEST_DIR"));

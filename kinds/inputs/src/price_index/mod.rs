@@ -17,7 +17,7 @@ use self::spec::Spec;
 use self::steps::{Chain, Compare, Count};
 use isard_engine::Fault;
 use isard_engine::data::{Loader, Sources};
-use isard_engine::kind::{Job, Kind, Outline, Results};
+use isard_engine::kind::{Columns, Job, Kind, Outline, Results};
 use isard_engine::step::{Planner, Slices, StepType};
 
 pub(crate) struct PriceIndex;
@@ -71,14 +71,26 @@ impl Kind for PriceIndex {
         Ok(())
     }
 
-    fn outline(_: &Job<Spec>, prepared: &Prepared) -> Outline {
+    fn outline(job: &Job<Spec>, prepared: &Prepared) -> Outline {
         let rows = |series: usize| -> usize {
             prepared.places.iter().map(|place| place.quotes.min(series * place.dates)).sum()
         };
+        let data = &job.spec.data;
+        let by = || Columns::new().keys(&*data.by);
+        let relatives = by().keys([&data.unit, &data.category]).dates(&data.time);
+        let index = by().keys([&data.unit]).codes(["sector"]).dates(&data.time);
         Outline::default()
-            .table("relatives", rows(prepared.categories), 5)
-            .table("index", rows(prepared.sectors), 6)
-            .table("dropped", 5, 2)
+            .table(
+                "relatives",
+                rows(prepared.categories),
+                relatives.numbers(["relative"]).counts(["quotes"]),
+            )
+            .table(
+                "index",
+                rows(prepared.sectors),
+                index.numbers(["relative", "level", "inflation"]),
+            )
+            .table("dropped", 5, by().codes(["rule"]).counts(["quotes"]))
     }
 
     fn exhibits(

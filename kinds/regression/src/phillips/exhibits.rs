@@ -1,11 +1,13 @@
 //! The report of a `phillips` job.
 
+use isard_models::phillips::PersistenceRule;
 use isard_tables::Table;
 use isard_tables::exhibit::{Exhibit, Rows, relabelled};
 
 use super::prepare::Prepared;
 use super::spec::{Effects, Spec};
 use isard_engine::Fault;
+use isard_engine::data::TimeAxis;
 use isard_engine::kind::{Job, Results};
 
 pub(super) fn all(
@@ -30,11 +32,15 @@ pub(super) fn all(
         )));
     }
     if let Some(table) = results.table("persistence")? {
+        let by_date = match spec.model.persistence() {
+            Some(PersistenceRule::CommonRows) => " and date",
+            _ => "",
+        };
         let exhibit = equations(by, &table, "persistence", "Persistence of the present values");
         exhibits.push(exhibit.with_caption(format!(
             "Each column regresses a present value on the first lags of the present values, with \
              {}. Dividing inflation by the periods that it spans assumes random walks: slopes near \
-             1 on the own lag, and near 0 on the other. Errors are clustered by {unit} and date.",
+             1 on the own lag, and near 0 on the other. Errors are clustered by {unit}{by_date}.",
             effects(spec)
         )));
     }
@@ -43,16 +49,34 @@ pub(super) fn all(
     }
     if let Some((table, national)) = results.table("aggregate_fit")?.zip(prepared.national.as_ref())
     {
-        let table = national.time.for_charts(table);
-        let plot = Rows::of(&table).plot(national.time.name(), "fitted").series(by);
-        let plot = plot.x_label("").y_label("Fitted inflation");
-        exhibits
-            .push(plot.lines("aggregate_fit", "What the slope implies for the nation").with_caption(
-            "Expected inflation, less the effect of national slack when it dies out at the rate ρ.",
+        exhibits.push(aggregate_fit(by, &national.time, table));
+    }
+    if let Some(table) = results.table("aggregate_slope")? {
+        let mut rows = Rows::of(&table).columns(by).column_as("zeta", "ζ");
+        if spec.aggregate.as_ref().is_some_and(|asked| asked.rho.or(asked.zeta).is_none()) {
+            rows = rows.column_as("zeta_se", "Standard error").column_as("n", "Dates");
+        }
+        let table = rows.column_as("slope", "Slope").table("aggregate_slope", "The national slope");
+        exhibits.push(table.with_caption(
+            "ζ is the expected present value of a unit of slack. The slope is ζ times κ times the \
+             periods that inflation spans.",
         ));
     }
     exhibits.extend(results.table("samples")?.map(|table| samples(by, &table)));
     Ok(exhibits)
+}
+
+fn aggregate_fit(by: &[String], time: &TimeAxis, table: Table) -> Exhibit {
+    let table = time.for_charts(table);
+    let plot = match table.get("actual") {
+        Some(_) => {
+            Rows::of(&table).plot(time.name(), ["fitted", "actual"]).facet(by).y_label("Inflation")
+        }
+        None => Rows::of(&table).plot(time.name(), "fitted").series(by).y_label("Fitted inflation"),
+    };
+    plot.x_label("").lines("aggregate_fit", "What the slope implies for the nation").with_caption(
+        "The fit is expected inflation, less the national slope times national slack.",
+    )
 }
 
 fn effects(spec: &Spec) -> String {
@@ -76,10 +100,17 @@ fn slopes(spec: &Spec, estimates: &Table) -> Exhibit {
     let (rows, model) = (Rows::of(&table), &spec.model);
     let regression = rows.clone().regression(&spec.data.by[..]);
     let regression = regression.footer(&rows, [("n", "Rows in the second stage")]);
+    let jackknife =
+        if model.uses_jackknife() { " Those of κ and λ are by the jackknife." } else { "" };
+    let sample = model
+        .sample
+        .as_ref()
+        .map(|sample| format!(" The second stage has the rows where {sample}."));
+    let sample = sample.unwrap_or_default();
     regression.table("estimates", "The slope of the Phillips curve").with_caption(format!(
         "The outcome is minus inflation, with {}. Present values discount {} leads at β = {}; \
          their slopes are by two-sample two-stage least squares, and are per period. ψ is from an \
-         IV regression of its own. The instrument is {} at lag {}. Errors are clustered by {}.",
+         IV regression of its own. The instrument is {} at lag {}. Errors are clustered by {}.{jackknife}{sample}",
         effects(spec),
         model.truncation,
         model.beta,

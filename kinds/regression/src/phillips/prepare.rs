@@ -35,8 +35,11 @@ pub(super) struct National {
 pub(super) struct NationalSeries {
     /// The time columns.
     pub(super) dates: Table,
+    /// The same dates, as models count them.
+    pub(super) indexes: Vec<i32>,
     pub(super) slack: Vec<f64>,
     pub(super) expected: Vec<f64>,
+    pub(super) actual: Option<Vec<f64>>,
 }
 
 pub(super) fn prepare(
@@ -44,20 +47,34 @@ pub(super) fn prepare(
     loader: &mut Loader,
     slices: &Slices,
 ) -> Result<Prepared, Fault> {
-    let Spec { data, variables, .. } = spec;
+    let Spec { data, variables, model, .. } = spec;
     let selection = data
         .select("data.panel", &data.panel)
         .by(&data.by)
         .unit(&data.unit)
-        .expressions(variables.all());
+        .expressions(variables.all().chain(&model.sample));
     let frame = loader.load(&selection)?;
     let (_, dates) = TimeAxis::of(&data.time, &frame)?;
     let (units, labels) = frame.levels(&data.unit)?;
     let evaluate = |expression| frame.evaluate_numbers(expression);
+    let mut inflation = evaluate(&variables.inflation)?;
+    if let Some(sample) = &model.sample {
+        let passes: Vec<bool> = evaluate(sample)?.iter().map(|test| test.abs() > 0.0).collect();
+        if !passes.contains(&true) {
+            return Err(Fault::key(
+                "model.sample",
+                format!("is true in no row of {}.", frame.title()),
+            ));
+        }
+        // Only the second stage and ψ read inflation, and they take the rows that have it.
+        for (value, _) in inflation.iter_mut().zip(passes).filter(|(_, passes)| !passes) {
+            *value = f64::NAN;
+        }
+    }
     let whole = Panel {
         units: units.codes,
         dates,
-        inflation: evaluate(&variables.inflation)?,
+        inflation,
         slack: evaluate(&variables.slack)?,
         instrument: evaluate(&variables.instrument)?,
         relative_price: variables.relative_price.as_ref().map(evaluate).transpose()?,
@@ -78,13 +95,19 @@ fn national(
     loader: &mut Loader,
     slices: &Slices,
 ) -> Result<National, Fault> {
-    let selection = Selection::new("aggregate.table", &aggregate.table)
-        .time(time)
-        .expressions([&aggregate.slack].into_iter().chain(&aggregate.expected));
+    let selection = Selection::new("aggregate.table", &aggregate.table).time(time).expressions(
+        [&aggregate.slack].into_iter().chain(&aggregate.expected).chain(&aggregate.inflation),
+    );
     let frame = loader.load(&selection)?;
     let (time, dates) = TimeAxis::of(time, &frame)?;
     let series = NationalSeries {
-        dates: time.after(Table::new(), dates),
+        dates: time.after(Table::new(), dates.iter().copied()),
+        indexes: dates,
+        actual: aggregate
+            .inflation
+            .as_ref()
+            .map(|actual| frame.evaluate_numbers(actual))
+            .transpose()?,
         slack: frame.evaluate_numbers(&aggregate.slack)?,
         expected: match &aggregate.expected {
             Some(expected) => frame.evaluate_numbers(expected)?,

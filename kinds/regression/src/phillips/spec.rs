@@ -1,6 +1,6 @@
 //! The keys of a `phillips` job.
 
-use isard_models::phillips::{self as model, Discounting};
+use isard_models::phillips::{self as model, Discounting, PersistenceRule};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -59,8 +59,35 @@ pub(super) struct Model {
     pub(super) effects: Effects,
     /// Estimates κ again without each unit.
     pub(super) leave_one_out: bool,
-    /// Regresses the present values on their own first lags.
-    pub(super) persistence: bool,
+    /// Regresses the present values on their own first lags: true, false, or "published" for the
+    /// rows and errors of the paper's Table A.1.
+    persistence: Persistence,
+    /// Selects the rows whose inflation is explained. Sums, lags and first stages use every date.
+    pub(super) sample: Option<Expr>,
+    /// The variance of κ and λ: "jackknife" with `sample`, and otherwise "two-sample".
+    errors: Option<Errors>,
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize, JsonSchema)]
+#[serde(untagged, expecting = "true, false or \"published\"")]
+enum Persistence {
+    Asked(bool),
+    Like(Printed),
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+enum Printed {
+    Published,
+}
+
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+enum Errors {
+    /// From the estimates without each unit.
+    Jackknife,
+    /// Clustered by unit. The second stage needs at least as many rows as the first.
+    TwoSample,
 }
 
 #[derive(Clone, Copy, Serialize, Deserialize, JsonSchema)]
@@ -83,8 +110,12 @@ pub(super) struct Aggregate {
     pub(super) slack: Expr,
     /// Expected inflation in the long run; 0 by default.
     pub(super) expected: Option<Expr>,
-    /// The persistence of national slack from one period to the next.
-    pub(super) rho: f64,
+    /// Actual inflation, to set beside the fit.
+    pub(super) inflation: Option<Expr>,
+    /// The persistence of national slack from one period to the next, which gives ζ = 1 / (1 − ρβ).
+    pub(super) rho: Option<f64>,
+    /// The expected present value of a unit of slack. Without it or `rho`, it is estimated.
+    pub(super) zeta: Option<f64>,
     /// A slope to use in place of the estimate.
     pub(super) kappa: Option<f64>,
 }
@@ -98,7 +129,9 @@ impl Default for Model {
             periods: 4,
             effects: Effects::Both,
             leave_one_out: false,
-            persistence: false,
+            persistence: Persistence::Asked(false),
+            sample: None,
+            errors: None,
         }
     }
 }
@@ -109,9 +142,14 @@ impl Spec {
         require(beta > 0.0 && beta <= 1.0, "model.beta", beta, "above 0 and at most 1")?;
         require(lag >= 1, "model.lag", lag, "at least 1")?;
         require(periods >= 1, "model.periods", periods, "at least 1")?;
-        if let Some(Aggregate { rho, kappa, .. }) = self.aggregate {
+        if let Some(Aggregate { rho, zeta, kappa, .. }) = self.aggregate {
+            if rho.is_some() && zeta.is_some() {
+                let complaint = "cannot be set with `aggregate.rho`, which implies it. Remove one.";
+                return Err(Fault::key("aggregate.zeta", complaint));
+            }
+            let [rho, zeta, kappa] = [rho, zeta, kappa].map(Option::unwrap_or_default);
             require(rho.abs() < 1.0, "aggregate.rho", rho, "strictly between -1 and 1")?;
-            let kappa = kappa.unwrap_or_default();
+            require(zeta.is_finite(), "aggregate.zeta", zeta, "a finite number")?;
             require(kappa.is_finite(), "aggregate.kappa", kappa, "a finite number")?;
         }
         Ok(())
@@ -125,6 +163,17 @@ impl Variables {
 }
 
 impl Model {
+    pub(super) fn persistence(&self) -> Option<PersistenceRule> {
+        match self.persistence {
+            Persistence::Asked(asked) => asked.then_some(PersistenceRule::CommonRows),
+            Persistence::Like(Printed::Published) => Some(PersistenceRule::Published),
+        }
+    }
+
+    pub(super) fn uses_jackknife(&self) -> bool {
+        self.errors.map_or(self.sample.is_some(), |errors| errors == Errors::Jackknife)
+    }
+
     pub(super) fn discounting(&self) -> Discounting {
         Discounting { beta: self.beta, truncation: self.truncation }
     }

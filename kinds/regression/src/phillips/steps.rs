@@ -3,12 +3,13 @@
 use std::ops::Range;
 
 use isard_models::phillips::{
-    Design, Discounting, Effects, Panel, Scatters, Size, Slopes, aggregate_slope,
+    Design, Discounting, Effects, Panel, PersistenceRule, Scatters, Size, Slopes, jackknife_error,
 };
 use isard_tables::Table;
 use serde::{Deserialize, Serialize};
 
-use super::prepare::{NationalSeries, Slice};
+use super::national::AggregateFit;
+use super::prepare::Slice;
 use super::tables;
 use isard_engine::Fault;
 use isard_engine::step::{Delivery, Reader, Ref, Step};
@@ -78,17 +79,13 @@ pub(super) struct Estimate {
     pub(super) estimator: Estimator,
     pub(super) level: f64,
     pub(super) aggregate: Option<AggregateFit>,
-}
-
-#[derive(Clone, Copy, Serialize)]
-pub(super) struct AggregateFit {
-    pub(super) series: Ref<NationalSeries>,
-    pub(super) rho: f64,
-    pub(super) kappa: Option<f64>,
+    /// The estimates without each unit, if the errors come from them.
+    pub(super) jackknife: Option<Vec<Ref<Vec<LeftOut>>>>,
 }
 
 impl Step for Estimate {
     const STAGE: &'static str = "estimate";
+    const VERSION: u32 = 2;
     type Output = Delivery;
 
     fn seconds(&self) -> f64 {
@@ -98,9 +95,28 @@ impl Step for Estimate {
     fn run(&self, reader: &Reader) -> Result<Delivery, Fault> {
         let Estimator { slice, arranged, discounting, periods } = self.estimator;
         let Arranged { design, psi, scatters } = &*reader.get(arranged)?;
-        let curve = design
-            .curve(&*reader.get(slice.panel)?, discounting, periods)
-            .map_err(Fault::failed)?;
+        let panel = reader.get(slice.panel)?;
+        let mut curve = match self.jackknife {
+            Some(_) => design.curve_without_errors(&panel, discounting, periods),
+            None => design.curve(&panel, discounting, periods),
+        }
+        .map_err(Fault::failed)?;
+        let (mut clusters, mut warning) = (curve.slopes.size.units, None);
+        if let Some(batches) = &self.jackknife {
+            let left_out = LeftOut::gather(batches, reader)?;
+            clusters = left_out.len();
+            for (term, estimate) in curve.slopes.estimates.iter_mut().enumerate() {
+                let values: Vec<f64> = left_out.iter().map(|one| one.slope(term)).collect();
+                estimate.std_error = jackknife_error(&values);
+            }
+            if let Some(lacking) = left_out.iter().find_map(|one| one.failure.as_ref()) {
+                warning =
+                    Some(format!("The jackknife's standard errors are left empty. {lacking}"));
+            }
+        } else if curve.slopes.estimates.iter().any(|found| found.std_error.is_nan()) {
+            let cause = "it needs at least two units, and a variance that is not negative";
+            warning = Some(format!("A two-sample standard error is left empty: {cause}."));
+        }
         let samples = [
             ("first_stage", curve.first_sample),
             ("instrumented", design.size()),
@@ -108,25 +124,40 @@ impl Step for Estimate {
             ("panel", Size { rows: slice.rows, units: slice.units }),
             ("second_stage", curve.slopes.size),
         ];
-        let lacks_error = curve.slopes.estimates.iter().any(|found| found.std_error.is_nan());
-        let warning = "A two-sample standard error is left empty: it needs at least two units, \
-                       and a variance that is not negative.";
-        let mut delivery = Delivery::default()
-            .table("estimates", tables::estimates(&curve.slopes, psi, self.level))
+        let delivery = Delivery::default()
+            .table("estimates", tables::estimates(&curve.slopes, clusters, psi, self.level))
             .table("first_stage", tables::equations(&curve.first_stages, "instrument"))
             .table("samples", tables::samples(&samples))
             .figure_data("scatters", tables::scatters(scatters))
-            .warnings(lacks_error.then(|| warning.to_owned()));
-        if let Some(AggregateFit { series, rho, kappa }) = self.aggregate {
-            let kappa = kappa.unwrap_or(curve.slopes.estimates[0].value);
-            let slope = aggregate_slope(kappa, rho, discounting.beta, periods);
-            let NationalSeries { dates, slack, expected } = &*reader.get(series)?;
-            let fitted =
-                expected.iter().zip(slack).map(|(expected, slack)| expected + slope * slack);
-            let table = dates.clone().with("fitted", fitted.collect::<Vec<_>>());
-            delivery = delivery.table("aggregate_fit", table);
+            .warnings(warning);
+        let kappa = curve.slopes.estimates[0].value;
+        match self.aggregate {
+            Some(fit) => fit.deliver(delivery, kappa, discounting, periods, reader),
+            None => Ok(delivery),
         }
-        Ok(delivery)
+    }
+}
+
+/// The slopes without one unit.
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct LeftOut {
+    unit: u32,
+    /// κ and λ, or none after a failure.
+    slopes: Vec<f64>,
+    failure: Option<String>,
+}
+
+impl LeftOut {
+    fn slope(&self, term: usize) -> f64 {
+        self.slopes.get(term).copied().unwrap_or(f64::NAN)
+    }
+
+    fn gather(batches: &[Ref<Vec<Self>>], reader: &Reader) -> Result<Vec<Self>, Fault> {
+        let mut all = Vec::new();
+        for &batch in batches {
+            all.extend(reader.get(batch)?.iter().cloned());
+        }
+        Ok(all)
     }
 }
 
@@ -135,35 +166,61 @@ pub(super) struct LeaveOut {
     pub(super) estimator: Estimator,
     pub(super) lag: usize,
     pub(super) units: Range<u32>,
-    /// The name of the user's column.
-    pub(super) unit: String,
 }
 
 impl Step for LeaveOut {
-    const STAGE: &'static str = "estimate";
-    const NAME: &'static str = "leave out";
-    type Output = Delivery;
+    const STAGE: &'static str = "leave out";
+    type Output = Vec<LeftOut>;
 
     fn seconds(&self) -> f64 {
         self.estimator.slice.seconds(3 * self.units.len())
     }
 
-    fn run(&self, reader: &Reader) -> Result<Delivery, Fault> {
+    fn run(&self, reader: &Reader) -> Result<Vec<LeftOut>, Fault> {
         let Estimator { slice, arranged, discounting, periods } = self.estimator;
         let (arranged, panel) = (reader.get(arranged)?, reader.get::<Panel>(slice.panel)?);
         let refit =
             arranged.design.leave_one_out(&panel, discounting, periods).map_err(Fault::failed)?;
         let mut units = panel.instrumented_units(self.lag);
         units.retain(|unit| self.units.contains(unit));
-        let labels = reader.get(slice.labels)?.take(&units);
-        let (mut kappas, mut warnings) = (Vec::new(), Vec::new());
-        for (&unit, label) in units.iter().zip(labels.values()) {
-            kappas.push(refit.kappa_without(unit).unwrap_or_else(|cause| {
-                warnings.push(format!("Without {label} there is no estimate: {cause}."));
-                f64::NAN
-            }));
-        }
-        let table = Table::new().with(&self.unit, labels).with("kappa", kappas);
+        let labels = reader.get(slice.labels)?;
+        let without = |unit: u32| match refit.slopes_without(unit) {
+            Ok(slopes) => LeftOut { unit, slopes, failure: None },
+            Err(cause) => {
+                let label = labels.get(unit as usize);
+                let failure = Some(format!("Without {label} there is no estimate: {cause}."));
+                LeftOut { unit, slopes: Vec::new(), failure }
+            }
+        };
+        Ok(units.into_iter().map(without).collect())
+    }
+}
+
+/// The table `leave_one_out`.
+#[derive(Serialize)]
+pub(super) struct TabulateLeftOut {
+    pub(super) slice: Slice,
+    pub(super) batches: Vec<Ref<Vec<LeftOut>>>,
+    /// The name of the user's column.
+    pub(super) unit: String,
+}
+
+impl Step for TabulateLeftOut {
+    const STAGE: &'static str = "estimate";
+    const NAME: &'static str = "leave_one_out";
+    type Output = Delivery;
+
+    fn seconds(&self) -> f64 {
+        1e-6 * self.slice.units as f64
+    }
+
+    fn run(&self, reader: &Reader) -> Result<Delivery, Fault> {
+        let left_out = LeftOut::gather(&self.batches, reader)?;
+        let units: Vec<u32> = left_out.iter().map(|one| one.unit).collect();
+        let table = Table::new()
+            .with(&self.unit, reader.get(self.slice.labels)?.take(&units))
+            .with("kappa", left_out.iter().map(|one| one.slope(0)).collect::<Vec<_>>());
+        let warnings = left_out.into_iter().filter_map(|one| one.failure);
         Ok(Delivery::default().table("leave_one_out", table).warnings(warnings))
     }
 }
@@ -173,6 +230,7 @@ pub(super) struct Persistence {
     pub(super) slice: Slice,
     pub(super) discounting: Discounting,
     pub(super) effects: Effects,
+    pub(super) rule: PersistenceRule,
 }
 
 impl Step for Persistence {
@@ -187,7 +245,7 @@ impl Step for Persistence {
     fn run(&self, reader: &Reader) -> Result<Delivery, Fault> {
         let equations = reader
             .get(self.slice.panel)?
-            .persistence(self.discounting, self.effects)
+            .persistence(self.discounting, self.effects, self.rule)
             .map_err(Fault::failed)?;
         Ok(Delivery::default().table("persistence", tables::equations(&equations, "slack")))
     }

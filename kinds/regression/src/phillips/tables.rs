@@ -28,12 +28,12 @@ fn with_estimates(keys: Table, rows: &[Row]) -> Table {
         .with("n", column(rows, |row| row.size.rows))
 }
 
-/// κ, λ and ψ. Their intervals use t, with one degree of freedom fewer than there are units.
-pub(super) fn estimates(curve: &Slopes, psi: &Slopes, level: f64) -> Table {
+/// κ, λ and ψ. Their intervals use t, with one degree of freedom fewer than there are clusters.
+pub(super) fn estimates(curve: &Slopes, clusters: usize, psi: &Slopes, level: f64) -> Table {
     let rows: Vec<_> = rows(curve, &["kappa", "lambda"]).chain(rows(psi, &["psi"])).collect();
-    let bands = column(&rows, |Row { estimate, size, .. }| {
-        let reach =
-            Distribution::Student(size.units - 1).critical_value(level) * estimate.std_error;
+    let bands = column(&rows, |Row { term, estimate, size }| {
+        let clusters = if *term == "psi" { size.units } else { clusters };
+        let reach = Distribution::Student(clusters - 1).critical_value(level) * estimate.std_error;
         (estimate.value - reach, estimate.value + reach)
     });
     with_estimates(Table::new(), &rows)

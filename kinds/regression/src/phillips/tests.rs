@@ -107,9 +107,15 @@ fn failures_name_their_cause() {
 
 #[test]
 fn refusals_name_their_key_or_row() {
-    for change in
-        ["model.beta=0", "model.beta=1.01", "model.lag=0", "model.periods=0", "aggregate.rho=-1"]
-    {
+    for change in [
+        "model.beta=0",
+        "model.beta=1.01",
+        "model.lag=0",
+        "model.periods=0",
+        "aggregate.rho=-1",
+        "model.sample=0",
+        "model.persistence=1",
+    ] {
         let (message, key) = (run(&[change]).err().unwrap(), change.split('=').next().unwrap());
         assert!(message.contains(key), "{message}");
     }
@@ -117,6 +123,54 @@ fn refusals_name_their_key_or_row() {
     files[1].1.push_str("Region 03,1985Q2,1,5,0,0\n");
     let message = Harness::of::<super::Phillips>().run(&files).err().unwrap();
     assert!(message.contains("row 5762") && message.contains("appears twice"), "{message}");
+}
+
+#[test]
+fn a_sample_limits_the_second_stage_and_takes_its_errors_from_the_jackknife() {
+    let early = "model.sample=\"quarter < '1975Q1'\"";
+    let (ran, whole) = (run(&[early, "model.leave_one_out=true"]).unwrap(), run(&[]).unwrap());
+    assert_eq!(ran.table("first_stage"), whole.table("first_stage"));
+    assert_eq!(ran.numbers("estimates", "n"), [16.0 * 56.0 + 8.0 * 40.0; 3]);
+    let kappas = ran.numbers("leave_one_out", "kappa");
+    let mean = kappas.iter().sum::<f64>() / 24.0;
+    let squares: f64 = kappas.iter().map(|kappa| (kappa - mean).powi(2)).sum();
+    let column = |name| ran.numbers("estimates", name)[0];
+    assert!((column("std_error") / (squares * 23.0 / 24.0).sqrt() - 1.0).abs() < 1e-12);
+    // The 97.5% point of t(23).
+    assert!(
+        ((column("conf_high") - column("estimate")) / column("std_error") - 2.068658).abs() < 1e-6
+    );
+    let failures = run(&[early, "model.errors='two-sample'"]).unwrap().failures().to_csv();
+    assert!(failures.contains("jackknife"), "{failures}");
+}
+
+#[test]
+fn the_jackknife_is_empty_if_a_unit_cannot_be_left_out() {
+    let ran = run(&["model.sample=\"region == 'Region 02'\"", "model.effects='unit'"]).unwrap();
+    assert!(ran.numbers("estimates", "estimate")[0].is_finite());
+    assert!(ran.numbers("estimates", "std_error")[0].is_nan());
+    assert!(ran.warnings().concat().contains("left empty. Without Region 02"));
+}
+
+#[test]
+fn zeta_is_given_implied_or_estimated() {
+    let mut files = example::files();
+    files[0].1 = files[0].1.replace("rho = 0.9", "inflation = '7'");
+    let run = |more: &[&str]| Harness::of::<super::Phillips>().run_with(&files, more);
+    let (given, implied) =
+        (run(&["aggregate.zeta=2"]).unwrap(), run(&["aggregate.rho=0.5", "model.beta=1"]).unwrap());
+    assert_eq!(implied.numbers("aggregate_slope", "zeta"), [2.0]);
+    assert_eq!(
+        given.numbers("aggregate_slope", "slope"),
+        [8.0 * given.numbers("estimates", "estimate")[0]]
+    );
+    assert_eq!(given.numbers("aggregate_fit", "actual"), [7.0; 240]);
+    let estimated = run(&[]).unwrap();
+    let [zeta, error, rows] =
+        ["zeta", "zeta_se", "n"].map(|name| estimated.numbers("aggregate_slope", name)[0]);
+    let truth: f64 = (0..=8).map(|lead| (0.99 * 0.9_f64).powi(lead)).sum();
+    assert!(rows == 232.0 && (zeta - truth).abs() < 2.5 * error, "{zeta} ({error})");
+    assert!(run(&["aggregate.zeta=2", "aggregate.rho=0.5"]).err().unwrap().contains("Remove one"));
 }
 
 #[test]

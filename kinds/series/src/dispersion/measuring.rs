@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use isard_models::dispersion::{CrossSection, Measure, Observation, Spread, spread};
-use isard_tables::Table;
+use isard_models::dispersion::{CrossSection, Measure, Observation, Rank, Spread, spread};
+use isard_tables::{Column, Table};
 use serde::{Deserialize, Serialize};
 
 use super::MEASURES;
@@ -20,6 +20,7 @@ pub(super) struct MeasureGroup {
 
 impl Step for MeasureGroup {
     const STAGE: &'static str = "measure";
+    const VERSION: u32 = 2;
     type Output = Spread;
 
     fn seconds(&self) -> f64 {
@@ -31,16 +32,20 @@ impl Step for MeasureGroup {
     }
 }
 
-/// One group's `levels` and `extremes`.
+/// One group's own tables.
 #[derive(Serialize)]
 pub(super) struct DescribeGroup {
     pub(super) spread: Ref<Spread>,
+    pub(super) labels: Ref<Column>,
+    /// The name of the user's column.
+    pub(super) unit: String,
     pub(super) time: TimeAxis,
 }
 
 impl Step for DescribeGroup {
     const STAGE: &'static str = "tabulate";
     const NAME: &'static str = "describe";
+    const VERSION: u32 = 2;
     type Output = Delivery;
 
     fn seconds(&self) -> f64 {
@@ -48,7 +53,8 @@ impl Step for DescribeGroup {
     }
 
     fn run(&self, reader: &Reader) -> Result<Delivery, Fault> {
-        let Spread { dates, levels } = &*reader.get(self.spread)?;
+        let spread @ Spread { dates, levels, ranks } = &*reader.get(self.spread)?;
+        let [mean_cv, mean_p90_p10, mean_p75_p25] = spread.mean_measures();
         let [cv, p90_p10, p75_p25] = levels.measures;
         let statistics = [
             ("mean", levels.mean),
@@ -59,14 +65,46 @@ impl Step for DescribeGroup {
             ("p90_p10", p90_p10),
             ("p75_p25", p75_p25),
             ("n", levels.units as f64),
+            ("mean_cv", mean_cv),
+            ("mean_p90_p10", mean_p90_p10),
+            ("mean_p75_p25", mean_p75_p25),
         ];
         let column = |cell: fn(&CrossSection) -> f64| dates.iter().map(cell).collect::<Vec<_>>();
         let extremes = (self.time.after(Table::new(), dates.iter().map(|section| section.date)))
             .with("top", column(|section| section.top))
             .with("bottom", column(|section| section.bottom))
-            .with("n", column(|section| section.units as f64));
-        Ok(Delivery::default().table("levels", super::row(statistics)).table("extremes", extremes))
+            .with("n", column(|section| section.units as f64))
+            .with("top_fixed", column(|section| section.top_fixed))
+            .with("bottom_fixed", column(|section| section.bottom_fixed));
+        let column = |cell: fn(&Rank) -> f64| ranks.iter().map(cell).collect::<Vec<_>>();
+        let ranks = Table::new()
+            .with(&self.unit, Column::clone(&*reader.get(self.labels)?))
+            .with("mean", column(|place| place.mean))
+            .with("n", column(|place| place.dates as f64))
+            .with("rank", column(|place| place.rank as f64));
+        let by_date = measures_by_date(&self.time, dates.len(), |at, measure| {
+            (dates[at].date, dates[at].measures[measure as usize], dates[at].units)
+        });
+        Ok(Delivery::default()
+            .table("levels", super::row(statistics))
+            .table("extremes", extremes)
+            .table("dispersion_by_group", by_date)
+            .table("ranks", ranks))
     }
+}
+
+/// A row for each of `count` dates and each measure. `cells` gives its date, value and count.
+fn measures_by_date(
+    time: &TimeAxis,
+    count: usize,
+    cells: impl Fn(usize, Measure) -> (i32, f64, usize),
+) -> Table {
+    let rows =
+        || (0..count).flat_map(|at| MEASURES.map(|(name, measure)| (name, cells(at, measure))));
+    (time.after(Table::new(), rows().map(|(_, (date, ..))| date)))
+        .with("measure", rows().map(|(name, _)| name).collect::<Vec<_>>())
+        .with("value", rows().map(|(_, (_, value, _))| value).collect::<Vec<_>>())
+        .with("n", rows().map(|(_, (.., count))| count).collect::<Vec<_>>())
 }
 
 /// Each measure's mean over the groups that have it.
@@ -143,12 +181,9 @@ impl Step for TabulateAverages {
     fn run(&self, reader: &Reader) -> Result<Delivery, Fault> {
         let averages = reader.get(self.averages)?;
         let (dates, rows) = (&averages.measures[0].dates, &averages.rows);
-        let cells = || (0..dates.len()).flat_map(|at| MEASURES.map(|measure| (at, measure)));
-        let value = |(at, (_, measure)): (usize, (&str, Measure))| averages.of(measure).values[at];
-        let table = (self.time.after(Table::new(), cells().map(|(at, _)| dates[at])))
-            .with("measure", cells().map(|(_, (name, _))| name).collect::<Vec<_>>())
-            .with("value", cells().map(value).collect::<Vec<_>>())
-            .with("n", cells().map(|(at, _)| rows[at]).collect::<Vec<_>>());
+        let table = measures_by_date(&self.time, dates.len(), |at, measure| {
+            (dates[at], averages.of(measure).values[at], rows[at])
+        });
         let range = rows.iter().min().zip(rows.iter().max()).filter(|(fewest, most)| fewest < most);
         let unbalanced = range.map(|(fewest, most)| {
             format!(
@@ -156,7 +191,7 @@ impl Step for TabulateAverages {
                  groups come and go."
             )
         });
-        let undefined = cells().filter(|&cell| value(cell).is_nan()).count();
+        let undefined = table.column("value")?.count_missing();
         let undefined = (undefined > 0).then(|| {
             format!("{undefined} values of `dispersion` are empty: there is one unit, or a ratio to zero.")
         });

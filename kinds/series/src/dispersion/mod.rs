@@ -16,12 +16,12 @@ use isard_tables::Table;
 use isard_tables::exhibit::Exhibit;
 
 use self::measuring::{Average, DescribeGroup, MeasureGroup, TabulateAverages};
-use self::prepare::Prepared;
+use self::prepare::{Prepared, Slice};
 use self::spec::Spec;
 use self::time_series::{FitPair, Resample, Subject, TabulatePair, TestUnitRoot};
 use isard_engine::Fault;
 use isard_engine::data::{Group, Loader, Sources};
-use isard_engine::kind::{Job, Kind, Outline, Results};
+use isard_engine::kind::{Columns, Job, Kind, Outline, Results};
 use isard_engine::step::{Planner, Slices, StepType};
 
 /// Sorted by name, as tables are.
@@ -34,7 +34,7 @@ impl Kind for Dispersion {
     const NAME: &'static str = "dispersion";
     const SUMMARY: &'static str =
         "Dispersion between places: its trend, and the national series that predict it";
-    const VERSION: u32 = 1;
+    const VERSION: u32 = 2;
     const STEPS: &'static [StepType] = &[
         StepType::of::<measuring::MeasureGroup>(),
         StepType::of::<measuring::Average>(),
@@ -59,7 +59,7 @@ impl Kind for Dispersion {
     }
 
     fn prepare(job: &Job<Spec>, loader: &mut Loader, slices: &Slices) -> Result<Prepared, Fault> {
-        prepare::prepare(&job.spec, loader, slices)
+        prepare::prepare(job, loader, slices)
     }
 
     fn plan(job: &Job<Spec>, prepared: &Prepared, planner: &mut Planner) -> Result<(), Fault> {
@@ -67,9 +67,10 @@ impl Kind for Dispersion {
         bootstrap.check()?;
         let time = || prepared.time.clone();
         let mut groups = Vec::new();
-        for &(ref group, observations, rows) in &prepared.groups {
+        for &(ref group, Slice { observations, labels, rows, .. }) in &prepared.groups {
             let spread = planner.add(MeasureGroup { observations, rows });
-            planner.deliver(group, DescribeGroup { spread, time: time() });
+            let unit = job.spec.data.unit.clone();
+            planner.deliver(group, DescribeGroup { spread, labels, unit, time: time() });
             groups.push(spread);
         }
         let averages = planner.add(Average { groups });
@@ -97,17 +98,44 @@ impl Kind for Dispersion {
         Ok(())
     }
 
-    fn outline(_: &Job<Spec>, prepared: &Prepared) -> Outline {
-        let Prepared { groups, drivers, dates, .. } = prepared;
+    fn outline(job: &Job<Spec>, prepared: &Prepared) -> Outline {
+        let (data, Prepared { groups, drivers, dates, .. }) = (&job.spec.data, prepared);
+        let by = || Columns::new().keys(&*data.by);
+        let by_date = |keys: Columns| {
+            keys.dates(&data.time).codes(["measure"]).numbers(["value"]).counts(["n"])
+        };
+        let levels = by()
+            .numbers(["mean", "min", "max", "max_min", "cv", "p90_p10", "p75_p25"])
+            .counts(["n"]);
+        let levels = levels.additions().numbers(["mean_cv", "mean_p90_p10", "mean_p75_p25"]);
+        let extremes = by().dates(&data.time).numbers(["top", "bottom"]).counts(["n"]);
+        let extremes = extremes.additions().numbers(["top_fixed", "bottom_fixed"]);
+        let tests =
+            Columns::new().codes(["measure", "test"]).numbers(["statistic"]).counts(["lags"]);
+        let ranks = by().keys([&data.unit]).numbers(["mean"]).counts(["n", "rank"]);
         let outline = Outline::default()
-            .table("dispersion", MEASURES.len() * dates, 4)
-            .table("levels", groups.len(), 8)
-            .table("extremes", groups.len() * dates, 4)
-            .table("unit_roots", 2 * MEASURES.len(), 6);
+            .table("dispersion", MEASURES.len() * dates, by_date(Columns::new()))
+            .table("levels", groups.len(), levels)
+            .table("extremes", groups.len() * dates, extremes)
+            .table("unit_roots", 2 * MEASURES.len(), tests.numbers(["critical_5"]).counts(["n"]))
+            .added_table(
+                "dispersion_by_group",
+                MEASURES.len() * groups.len() * dates,
+                by_date(by()),
+            )
+            .added_table("ranks", groups.iter().map(|(_, slice)| slice.units).sum(), ranks);
         if drivers.is_empty() {
             return outline.headline("unit_roots", "statistic", &["test"]);
         }
-        let outline = outline.table("vecm", MEASURES.len() * drivers.len(), 14);
+        let mut pairs = (Columns::new().codes(["measure", "driver"]))
+            .numbers(["hausman", "p_hausman"])
+            .counts(["lags"])
+            .numbers(["beta", "rho_y", "rho_x", "p_x_to_y", "p_y_to_x"])
+            .counts(["n"]);
+        if job.spec.bootstrap.replicates > 0 {
+            pairs = pairs.numbers(["beta_se", "rho_y_se", "rho_x_se"]);
+        }
+        let outline = outline.table("vecm", MEASURES.len() * drivers.len(), pairs);
         outline.headline("vecm", "beta", &[]).headline("vecm", "rho_y", &[])
     }
 

@@ -1,20 +1,20 @@
 //! From the user's panel and national series to slices.
 
+use isard_common::logs;
 use isard_models::dispersion::Observation;
-use isard_models::regression::Factor;
-use isard_tables::Value;
+use isard_tables::{Column, Value};
 use serde::{Deserialize, Serialize};
 
 use super::series::Series;
 use super::spec::Spec;
 use isard_engine::Fault;
 use isard_engine::data::{Frame, Group, Loader, Selection, TimeAxis};
+use isard_engine::kind::Job;
 use isard_engine::step::{Ref, Slices};
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Prepared {
-    /// Each with the number of its observations.
-    pub(super) groups: Vec<(Group, Ref<Vec<Observation>>, usize)>,
+    pub(super) groups: Vec<(Group, Slice)>,
     /// By name.
     pub(super) drivers: Vec<(String, Ref<Series>)>,
     pub(super) time: TimeAxis,
@@ -22,12 +22,22 @@ pub(crate) struct Prepared {
     pub(super) dates: usize,
 }
 
+/// One group's values.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(super) struct Slice {
+    pub(super) observations: Ref<Vec<Observation>>,
+    /// The names of the observations' units.
+    pub(super) labels: Ref<Column>,
+    pub(super) rows: usize,
+    pub(super) units: usize,
+}
+
 pub(super) fn prepare(
-    spec: &Spec,
+    job: &Job<Spec>,
     loader: &mut Loader,
     slices: &Slices,
 ) -> Result<Prepared, Fault> {
-    let Spec { data, model, .. } = spec;
+    let spec @ Spec { data, model, .. } = &job.spec;
     let selection = data
         .select("data.panel", &data.panel)
         .by(&data.by)
@@ -35,7 +45,10 @@ pub(super) fn prepare(
         .expressions([&model.value]);
     let frame = loader.load(&selection)?;
     let (time, mut dates) = TimeAxis::of(&data.time, &frame)?;
-    let (values, units) = (levels(spec, &frame, loader)?, frame.levels(&data.unit)?.0.codes);
+    let (values, (units, labels)) = (levels(spec, &frame, loader)?, frame.levels(&data.unit)?);
+    if let Some(warning) = logs::warning("model.value", &model.value, &job.columns) {
+        loader.warn(warning);
+    }
     let mut groups = Vec::new();
     for (group, mut rows) in frame.groups() {
         rows.retain(|&row| !values[row as usize].is_nan());
@@ -44,15 +57,20 @@ pub(super) fn prepare(
             continue;
         }
         // Numbered within the group, so that a place new to another leaves this slice unchanged.
-        let own_units = Factor::from_codes(rows.iter().map(|&row| units[row as usize]).collect());
-        let observation = |(&row, &unit): (&u32, &u32)| Observation {
-            unit,
+        let mut own_units: Vec<u32> = rows.iter().map(|&row| units.codes[row as usize]).collect();
+        own_units.sort_unstable();
+        own_units.dedup();
+        let observation = |&row: &u32| Observation {
+            unit: own_units.partition_point(|&unit| unit < units.codes[row as usize]) as u32,
             date: dates[row as usize],
             value: values[row as usize],
         };
-        let observations: Vec<_> =
-            rows.iter().zip(own_units.compact().0.codes()).map(observation).collect();
-        groups.push((group, slices.put(&observations)?, rows.len()));
+        let observations = slices.put(&rows.iter().map(observation).collect::<Vec<_>>())?;
+        let labels = slices.put(&labels.take(&own_units))?;
+        groups.push((
+            group,
+            Slice { observations, labels, rows: rows.len(), units: own_units.len() },
+        ));
     }
     dates.sort_unstable();
     dates.dedup();

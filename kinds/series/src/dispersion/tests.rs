@@ -105,6 +105,32 @@ fn refusals_name_their_cause() {
 }
 
 #[test]
+fn fixed_extremes_follow_the_same_places_and_ties_go_to_the_first() {
+    let job = "kind = 'dispersion'\n[data]\npanel = 'p.csv'\nunit = 'city'\ntime = 'year'\n[model]\nvalue = 'x'";
+    let rows = "A,2001,9 B,2001,1 C,2001,5 D,2001,3 A,2002,1 B,2002,3 C,2002,5 D,2002,5 A,2003,5 C,2003,5 D,2003,4";
+    let panel = format!("city,year,x\n{}", rows.replace(' ', "\n"));
+    let ran =
+        Harness::of::<super::Dispersion>().run(&[("job.toml", job), ("p.csv", &panel)]).unwrap();
+    assert_eq!(
+        ran.table("ranks").to_csv(),
+        "city,mean,n,rank\nA,5,3,1\nB,2,2,4\nC,5,3,2\nD,4,3,3\n"
+    );
+    assert_eq!(ran.numbers("extremes", "top_fixed"), [17.0 / 3.0, 11.0 / 3.0, 14.0 / 3.0]);
+    let bottom = ran.numbers("extremes", "bottom_fixed");
+    assert!(bottom[..2] == [3.0, 13.0 / 3.0] && bottom[2].is_nan());
+    assert_eq!(ran.table("dispersion_by_group"), ran.table("dispersion"));
+    let cv: f64 = ran.numbers("dispersion", "value").iter().step_by(3).sum();
+    assert!((ran.numbers("levels", "mean_cv")[0] - cv / 3.0).abs() < 1e-15);
+}
+
+#[test]
+fn logs_are_warned_of_even_where_they_are_positive() {
+    let warnings = |overrides: &[&str]| run(overrides).unwrap().warnings().concat();
+    assert!(warnings(&["model.value='log(wage)'"]).contains("looks like a log"));
+    assert!(!warnings(&[]).contains("a log"));
+}
+
+#[test]
 fn the_example_gives_its_locked_results() {
     isard_engine::testing::check_example::<super::Dispersion>(env!("CARGO_MANIFEST_DIR"));
 }

@@ -146,7 +146,10 @@ impl Step for Resample {
 
     fn run(&self, reader: &Reader) -> Result<Self::Output, Fault> {
         let model = &reader.get(self.pair)?.model;
-        let replicate = |number| model.replicate(&mut self.seed.stream(Replicate(number)));
+        let replicate = |number| {
+            isard_stop::check();
+            model.replicate(&mut self.seed.stream(Replicate(number)))
+        };
         Ok(self.replicates.clone().map(replicate).collect())
     }
 }

@@ -14,7 +14,7 @@ use self::spec::Spec;
 use self::steps::{Economy, Measure, Recover, Respond, Simulate, Solve};
 use isard_engine::Fault;
 use isard_engine::data::{Group, Loader, Sources};
-use isard_engine::kind::{Job, Kind, Outline, Results};
+use isard_engine::kind::{Columns, Job, Kind, Outline, Results};
 use isard_engine::step::{Planner, Slices, StepType};
 
 const MOMENTS: &[&str] = &["annual_unemployment_sd", "demand_share"];
@@ -70,9 +70,13 @@ impl Kind for CurrencyUnion {
 
     fn outline(job: &Job<Spec>, (): &()) -> Outline {
         let responses = (job.spec.responses.horizon + 1) * VARIABLES.len() * SHOCKS.len();
-        let outline = Outline::default().table("responses", responses, 4).moments(MOMENTS);
+        let columns =
+            Columns::new().counts(["horizon"]).codes(["variable", "shock"]).numbers(["estimate"]);
+        let recovery =
+            || Columns::new().numbers(["limit", "conf_low", "median", "conf_high", "std_error"]);
+        let outline = Outline::default().table("responses", responses, columns).moments(MOMENTS);
         match job.spec.monte_carlo {
-            Some(_) => outline.table("recovery", 1, 5).headline("recovery", "median", &[]),
+            Some(_) => outline.table("recovery", 1, recovery()).headline("recovery", "median", &[]),
             None => outline,
         }
     }

@@ -8,7 +8,7 @@ use isard_models::spatial::{Globe, Pairs};
 use isard_tables::{Column, Expr, Index, Table};
 use serde::{Deserialize, Serialize};
 
-use super::spec::Data;
+use super::spec::{Data, Spec};
 use isard_engine::Fault;
 use isard_engine::data::{Frame, Loader, Selection, Sources};
 
@@ -25,6 +25,49 @@ pub(super) struct Geography {
     pub(super) routes: Routes,
     /// Entries of `[columns]` that could not be computed, with the refusal for whoever uses one.
     pub(super) unusable: IndexMap<String, String>,
+    pub(super) surroundings: Option<Box<Surroundings>>,
+}
+
+/// The rows that `remoteness.filter` chooses, which need not be places of the model.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Surroundings {
+    /// Its `units` are in the order of the file.
+    pub(super) geography: Geography,
+    /// For each place of the model, its row among these.
+    pub(super) own_rows: Vec<Option<usize>>,
+}
+
+impl Surroundings {
+    fn load(
+        data: &Data,
+        filter: &Expr,
+        model_units: &Column,
+        definitions: &Definitions,
+        loader: &mut Loader,
+    ) -> Result<Self, Fault> {
+        if data.pairs.is_some() {
+            let complaint =
+                "cannot be set with data.pairs, which has no miles to other places. Remove one.";
+            return Err(Fault::key("remoteness.filter", complaint));
+        }
+        let selection = data.select("data.places", &data.places).filter(filter);
+        let frame = loader.load(&selection.columns([&data.unit]).all_columns())?;
+        frame.refuse_repeats(&[&data.unit])?;
+        let (units, mut unusable) = (frame.column(&data.unit)?, IndexMap::new());
+        let index = Index::new(&[&units]);
+        let own_rows = index
+            .look_up(&[model_units])
+            .iter()
+            .map(|rows| Some(*rows.first()? as usize))
+            .collect();
+        let routes =
+            Routes::GreatCircles(Globe::new(&locations(&frame, "remoteness.filter")?), Vec::new());
+        let places = every_column(&frame, definitions, &mut unusable);
+        Ok(Self {
+            geography: Geography { units, places, routes, unusable, surroundings: None },
+            own_rows,
+        })
+    }
 }
 
 #[derive(Serialize, Deserialize)]
@@ -41,13 +84,13 @@ type Definitions = IndexMap<String, String>;
 impl Geography {
     /// Also returns the places' `lon` and `lat`, if all have them.
     pub(super) fn load(
-        data: &Data,
+        Spec { data, remoteness, .. }: &Spec,
         definitions: &Definitions,
         loader: &mut Loader,
     ) -> Result<(Self, Option<Table>), Fault> {
         let places = load_places(data, loader)?;
         let mut unusable = IndexMap::new();
-        let locations = locations(&places);
+        let locations = locations(&places, "data.filter");
         let coordinates = locations.as_ref().ok().map(|known| {
             let degrees = |of: fn(&Location) -> f64| known.iter().map(of).collect::<Vec<_>>();
             Table::new()
@@ -69,7 +112,18 @@ impl Geography {
             }
         };
         let places = every_column(&places, definitions, &mut unusable);
-        Ok((Self { units, places, routes, unusable }, coordinates))
+        let filter = remoteness.as_ref().and_then(|remoteness| remoteness.filter.as_ref());
+        let load =
+            |filter| Surroundings::load(data, filter, &units, definitions, loader).map(Box::new);
+        let surroundings = filter.map(load).transpose()?;
+        Ok((Self { units, places, routes, unusable, surroundings }, coordinates))
+    }
+
+    pub(super) fn globe(&self) -> Option<&Globe> {
+        match &self.routes {
+            Routes::GreatCircles(globe, _) => Some(globe),
+            Routes::Listed(_) => None,
+        }
     }
 
     pub(super) fn has_miles(&self) -> bool {
@@ -96,7 +150,8 @@ fn load_places(data: &Data, loader: &mut Loader) -> Result<Frame, Fault> {
     Ok(places)
 }
 
-fn locations(places: &Frame) -> Result<Vec<Location>, Fault> {
+/// `filter` is the key that chose these rows.
+fn locations(places: &Frame, filter: &str) -> Result<Vec<Location>, Fault> {
     if let Some(absent) = ["lat", "lon"].into_iter().find(|name| !places.has(name)) {
         return Err(Fault::refused(format_args!(
             "{} has no column `{absent}`. Distances need `lat` and `lon` in degrees: define them in \
@@ -106,7 +161,7 @@ fn locations(places: &Frame) -> Result<Vec<Location>, Fault> {
     }
     let degrees = places.numbers("lat")?.into_iter().zip(places.numbers("lon")?);
     let located = degrees.enumerate().map(|(row, (lat, lon))| {
-        let remedy = "Correct them, or leave the place out with data.filter.";
+        let remedy = format_args!("Correct them, or leave the place out with {filter}.");
         Location::new(lat, lon).ok_or_else(|| match lat.is_nan() || lon.is_nan() {
             true => places.error(row, format_args!("`lat` or `lon` is missing. {remedy}")),
             false => places.error(
@@ -137,6 +192,7 @@ fn load_pairs(sources: &Sources, units: &Column, loader: &mut Loader) -> Result<
             }
         }
     }
+    isard_stop::check();
     let mut missing = pairs.iter().zip(&rows).filter(|(_, row)| **row == ABSENT);
     let Some(((from, to), _)) = missing.next() else { return Ok(frame.take(&rows)) };
     Err(Fault::refused(format_args!(

@@ -1,6 +1,7 @@
 //! One sweep point's expressions, evaluated on the places and on the pairs.
 
 use std::ops::Range;
+use std::sync::LazyLock;
 
 use indexmap::IndexMap;
 use isard_models::simd;
@@ -12,7 +13,7 @@ use super::spec::{self, ALLOCATION, FUNDAMENTALS, Observed};
 use isard_engine::Fault;
 
 /// Coordinates this close are one point, spelled in two ways.
-const LEAST_MILES: f64 = 1e-9;
+pub(super) const LEAST_MILES: f64 = 1e-9;
 
 #[derive(Clone, Copy)]
 pub(super) struct Inputs<'a> {
@@ -42,8 +43,8 @@ impl<'a> Inputs<'a> {
     }
 
     /// The factors on each fundamental, in each place.
-    pub(super) fn scales(self, scale: &spec::Fundamentals) -> Result<[Vec<f64>; 5], Fault> {
-        self.by_fundamental("counterfactual.scale", scale, [1.0; 5])
+    pub(super) fn scales(self, scale: &spec::Fundamentals) -> Result<Fundamentals, Fault> {
+        Ok(self.by_fundamental("counterfactual.scale", scale, [1.0; 5])?.into())
     }
 
     fn by_fundamental(
@@ -72,7 +73,18 @@ impl<'a> Inputs<'a> {
     }
 
     /// A positive number for each place.
-    fn on_places(self, key: [&str; 2], expression: &Expr) -> Result<Vec<f64>, Fault> {
+    pub(super) fn on_places(self, key: [&str; 2], expression: &Expr) -> Result<Vec<f64>, Fault> {
+        self.bounded(key, expression, Bound::Positive, "data.filter")
+    }
+
+    /// A number for each place. `filter` is the key that chose the places.
+    pub(super) fn bounded(
+        self,
+        key: [&str; 2],
+        expression: &Expr,
+        bound: Bound,
+        filter: &str,
+    ) -> Result<Vec<f64>, Fault> {
         let Geography { places, units, .. } = self.geography;
         let names = expression.names();
         self.refuse_unusable(&names)?;
@@ -81,10 +93,16 @@ impl<'a> Inputs<'a> {
         let value = scope
             .numbers(expression)
             .map_err(|error| unknown(&key.join("."), "data.places", error))?;
-        positive(&value).map(<[f64]>::to_vec).map_err(|(place, state)| {
-            let remedy = "Correct it, or leave the place out with data.filter.";
+        bound.check(&value).map(<[f64]>::to_vec).map_err(|(place, state)| {
+            let remedy = format_args!("Correct it, or leave the place out with {filter}.");
             Fault::key(key.join("."), format_args!("for {} {state}. {remedy}", units.get(place)))
         })
+    }
+
+    /// The miles between the places.
+    pub(super) fn miles(self) -> Result<OnPairs<'a>, Fault> {
+        static DISTANCE: LazyLock<Expr> = LazyLock::new(|| Expr::column(MILES));
+        self.on_pairs(MILES, &DISTANCE)
     }
 
     /// The values of `expression`, which the job has under `key`.
@@ -151,7 +169,7 @@ impl OnPairs<'_> {
             }
         }
         let value = scope.numbers(self.expression).map_err(|error| self.unknown_name(error))?;
-        let found = positive(&value).map_err(|(row, state)| {
+        let found = Bound::Positive.check(&value).map_err(|(row, state)| {
             let [from, to] = self.ends(&destinations, row);
             let remedy = "Correct it, or leave one of the places out with data.filter.";
             Fault::key(self.key, format_args!("from {from} to {to} {state}. {remedy}"))
@@ -201,6 +219,7 @@ impl OnPairs<'_> {
 
     /// The columns that the expression uses, for the pairs that end at these destinations.
     fn block(&self, destinations: &Range<usize>) -> Table {
+        isard_stop::check();
         let Geography { units, routes, .. } = self.inputs.geography;
         let count = self.pairs.positions(destinations).len();
         let columns = match routes {
@@ -256,17 +275,29 @@ fn unknown(key: &str, rows: &str, error: isard_tables::Error) -> Fault {
     Fault::key(key, format_args!("cannot be evaluated on {rows}: {error}"))
 }
 
-/// The numbers, or the first row without a positive one and what it has instead.
-fn positive<'v>(value: &'v Evaluated) -> Result<&'v [f64], (usize, String)> {
-    let numbers = value.column.as_numbers().unwrap_or_default();
-    if numbers.iter().fold(true, |all, &number| all & (number > 0.0)) {
-        return Ok(numbers);
+#[derive(Clone, Copy)]
+pub(super) enum Bound {
+    Positive,
+    NotNegative,
+}
+
+impl Bound {
+    /// The numbers, or the first row without one within the bound and what it has instead.
+    fn check<'v>(self, value: &'v Evaluated) -> Result<&'v [f64], (usize, String)> {
+        let (least, beyond) = match self {
+            Self::Positive => (0.0_f64.next_up(), "not positive"),
+            Self::NotNegative => (0.0, "negative"),
+        };
+        let numbers = value.column.as_numbers().unwrap_or_default();
+        if numbers.iter().fold(true, |all, &number| all & (number >= least)) {
+            return Ok(numbers);
+        }
+        let row = numbers.iter().take_while(|&&number| number >= least).count();
+        let state = match value.faults.iter().find(|fault| fault.row == row) {
+            Some(fault) => format!("has no value: {fault}"),
+            None if numbers[row].is_nan() => "is missing".to_owned(),
+            None => format!("is {}, which is {beyond}", Value::Number(numbers[row])),
+        };
+        Err((row, state))
     }
-    let row = numbers.iter().take_while(|&&number| number > 0.0).count();
-    let state = match value.faults.iter().find(|fault| fault.row == row) {
-        Some(fault) => format!("has no value: {fault}"),
-        None if numbers[row].is_nan() => "is missing".to_owned(),
-        None => format!("is {}, which is not positive", Value::Number(numbers[row])),
-    };
-    Err((row, state))
 }

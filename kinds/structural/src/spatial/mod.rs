@@ -5,6 +5,7 @@ mod exhibits;
 mod geography;
 mod inputs;
 mod regressions;
+mod remoteness;
 mod spec;
 mod step;
 #[cfg(test)]
@@ -15,11 +16,13 @@ use isard_tables::exhibit::Exhibit;
 use serde::{Deserialize, Serialize};
 
 use self::geography::Geography;
-use self::spec::Spec;
+use self::inputs::Inputs;
+use self::spec::{ALLOCATION, FUNDAMENTALS, Spec};
 use self::step::{Point, Solve};
+use isard_common::logs;
 use isard_engine::Fault;
 use isard_engine::data::{Group, Loader, Sources};
-use isard_engine::kind::{Job, Kind, Outline, Results};
+use isard_engine::kind::{Columns, Job, Kind, Outline, Results};
 use isard_engine::step::{Planner, Ref, Slices, StepType};
 
 const MOMENTS: &[&str] = &["premium_slope", "share_slope"];
@@ -39,10 +42,16 @@ impl Kind for Spatial {
     const NAME: &'static str = "spatial";
     const SUMMARY: &'static str =
         "A spatial equilibrium with costly trade and two skills, and its counterfactuals";
-    const VERSION: u32 = 1;
+    const VERSION: u32 = 2;
     const STEPS: &'static [StepType] = &[StepType::of::<step::Solve>()];
-    const LATE_KEYS: &'static [&'static str] =
-        &["model", "fundamentals", "observed", "counterfactual", "regressions"];
+    const LATE_KEYS: &'static [&'static str] = &[
+        "model",
+        "fundamentals",
+        "observed",
+        "counterfactual",
+        "regressions",
+        "remoteness.population",
+    ];
 
     type Spec = Spec;
     type Prepared = Prepared;
@@ -52,8 +61,13 @@ impl Kind for Spatial {
     }
 
     fn prepare(job: &Job<Spec>, loader: &mut Loader, slices: &Slices) -> Result<Prepared, Fault> {
-        let (geography, coordinates) = Geography::load(&job.spec.data, &job.columns, loader)?;
+        let (geography, coordinates) = Geography::load(&job.spec, &job.columns, loader)?;
         let (places, has_miles) = (geography.units.len(), geography.has_miles());
+        if has_miles {
+            let miles = Inputs { geography: &geography, parameters: &job.parameters }.miles()?;
+            miles.refuse_neighbours()?;
+            miles.check()?;
+        }
         // Late keys change nothing here, but this way `isard check` finds their faults too.
         job.spec.check(has_miles)?;
         point(job).check(&geography)?.into_iter().for_each(|warning| loader.warn(warning));
@@ -63,6 +77,14 @@ impl Kind for Spatial {
     fn plan(job: &Job<Spec>, prepared: &Prepared, planner: &mut Planner) -> Result<(), Fault> {
         let &Prepared { geography, places, has_miles, .. } = prepared;
         job.spec.check(has_miles)?;
+        let observed = job.spec.observed.iter().flat_map(|observed| observed.expressions());
+        for (name, expression) in ALLOCATION.into_iter().zip(observed) {
+            planner.warnings.extend(logs::warning(
+                format_args!("observed.{name}"),
+                expression,
+                &job.columns,
+            ));
+        }
         let unit = job.spec.data.unit.clone();
         planner.deliver(&Group::default(), Solve { geography, places, unit, point: point(job) });
         Ok(())
@@ -70,25 +92,34 @@ impl Kind for Spatial {
 
     fn outline(job: &Job<Spec>, prepared: &Prepared) -> Outline {
         let (spec, places) = (&job.spec, prepared.places);
-        let mut outline = Outline::default().table("equilibrium", places, 7);
-        if spec.observed.is_none() || spec.counterfactual.is_some() {
-            outline = outline.table("welfare", 2, 2);
+        let unit = || Columns::new().keys([&spec.data.unit]);
+        let (is_solved, is_changed) = (spec.observed.is_none(), spec.counterfactual.is_some());
+        let equilibrium = (unit().numbers(ALLOCATION))
+            .numbers(is_solved.then_some("price_index"))
+            .numbers(prepared.has_miles.then_some("remoteness"));
+        let mut outline = Outline::default().table("equilibrium", places, equilibrium);
+        if is_solved || is_changed {
+            let columns = Columns::new().codes(["skill"]).numbers(is_solved.then_some("welfare"));
+            outline = outline.table("welfare", 2, columns.numbers(is_changed.then_some("change")));
         }
-        if spec.counterfactual.is_some() {
-            outline = outline.table("counterfactual", places, 5).headline(
-                "welfare",
-                "change",
-                &["skill"],
+        if is_changed {
+            outline = outline.table("counterfactual", places, unit().numbers(ALLOCATION));
+            outline = outline.headline("welfare", "change", &["skill"]);
+        }
+        if is_solved {
+            outline = outline.table(
+                "decomposition",
+                3,
+                Columns::new().codes(["part"]).numbers(["value"]),
             );
-        }
-        if spec.observed.is_none() {
-            outline =
-                outline.table("decomposition", 3, 2).headline("welfare", "welfare", &["skill"]);
+            outline = outline.headline("welfare", "welfare", &["skill"]);
         } else if spec.model.is_some() {
-            outline = outline.table("fundamentals", places, 6);
+            outline = outline.table("fundamentals", places, unit().numbers(FUNDAMENTALS));
         }
         if spec.regressions.is_some() {
-            outline = outline.table("regressions", 14, 7);
+            let keys = Columns::new().codes(["outcome"]).counts(["model"]).codes(["term"]);
+            let columns = keys.numbers(["estimate", "std_error"]).counts(["n"]).numbers(["r2"]);
+            outline = outline.table("regressions", 14, columns);
         }
         if prepared.has_miles { outline.moments(MOMENTS) } else { outline }
     }
@@ -110,7 +141,8 @@ impl Kind for Spatial {
 }
 
 fn point(job: &Job<Spec>) -> Point {
-    let Spec { model, fundamentals, observed, counterfactual, regressions, data: _ } = &job.spec;
+    let Spec { model, fundamentals, observed, counterfactual, regressions, remoteness, data: _ } =
+        &job.spec;
     Point {
         parameters: job.parameters.clone(),
         model: model.clone(),
@@ -118,5 +150,6 @@ fn point(job: &Job<Spec>) -> Point {
         observed: observed.clone(),
         counterfactual: counterfactual.clone(),
         regressions: regressions.clone(),
+        population: remoteness.as_ref().and_then(|remoteness| remoteness.population.clone()),
     }
 }

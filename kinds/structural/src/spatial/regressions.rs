@@ -15,15 +15,14 @@ const REMOTENESS: &str = "log(remoteness)";
 pub(super) fn deliver(
     mut delivery: Delivery,
     allocation: &Allocation,
+    people: &[f64],
     remoteness: &[f64],
     effects: Option<&Column>,
 ) -> Result<Delivery, Fault> {
     let places = remoteness.len();
     let term = |name: &str| match name {
         INTERCEPT => Term::intercept(places),
-        POPULATION => {
-            (0..places).map(|place| allocation.population(place).ln()).collect::<Vec<_>>().into()
-        }
+        POPULATION => people.iter().map(|people| people.ln()).collect::<Vec<_>>().into(),
         _ => remoteness.iter().map(|remoteness| remoteness.ln()).collect::<Vec<_>>().into(),
     };
     let models: [(&[&str], _); 3] = [

@@ -23,6 +23,8 @@ pub(crate) struct Spec {
     pub(super) counterfactual: Option<Counterfactual>,
     /// Regresses the skill premium and the skill ratio on remoteness.
     pub(super) regressions: Option<Regressions>,
+    /// Whose nearness counts, with `[observed]`.
+    pub(super) remoteness: Option<Remoteness>,
 }
 
 data_section! {
@@ -121,6 +123,17 @@ pub(super) struct Regressions {
     pub(super) effects: Option<String>,
 }
 
+#[derive(Clone, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Remoteness {
+    /// An expression on the places: the people in remoteness and in the regressions' log of
+    /// population. By default, the workers of both skills.
+    pub(super) population: Option<Expr>,
+    /// The rows of `data.places` that a place can be near to; "1" is all. By default, those of
+    /// `data.filter`.
+    pub(super) filter: Option<Expr>,
+}
+
 /// The fields of [`Fundamentals`] and the columns of its table, in the model's order.
 pub(super) const FUNDAMENTALS: [&str; 5] =
     ["productivity", "amenity_high", "amenity_low", "beta_high", "beta_low"];
@@ -191,6 +204,13 @@ impl Spec {
         }
         if self.regressions.is_some() && !has_miles {
             return Err(Fault::key("regressions", NEEDS_MILES));
+        }
+        if self.remoteness.is_some() && !observed {
+            let complaint = "needs [observed]: without it, the model says where people live.";
+            return Err(Fault::key("remoteness", complaint));
+        }
+        if self.remoteness.is_some() && !has_miles {
+            return Err(Fault::key("remoteness", "needs a column `miles` in data.pairs."));
         }
         match &self.model {
             Some(model) => model.check(observed),

@@ -4,14 +4,15 @@ use std::sync::LazyLock;
 
 use indexmap::IndexMap;
 use isard_models::spatial::{
-    self as model, Allocation, Decomposition, Equilibrium, Fundamentals, NoConvergence, Openness,
-    Parameters,
+    self as model, Allocation, Decomposition, Equilibrium, LogFundamentals, NoConvergence,
+    Openness, Parameters,
 };
 use isard_tables::{Column, Expr, Table};
 use serde::Serialize;
 
-use super::geography::{Geography, MILES};
-use super::inputs::{Inputs, OnPairs};
+use super::geography::Geography;
+use super::inputs::{Bound, Inputs, OnPairs};
+use super::remoteness::Census;
 use super::spec::{self, ALLOCATION, Counterfactual, FUNDAMENTALS, Model, Observed, Regressions};
 use super::{MOMENTS, regressions};
 use isard_engine::Fault;
@@ -25,7 +26,6 @@ static SKILLS: LazyLock<Column> = LazyLock::new(|| vec!["high", "low"].into());
 static PARTS: LazyLock<Column> =
     LazyLock::new(|| vec!["agglomeration", "distribution", "scarcity"].into());
 static SLOPES: LazyLock<Column> = LazyLock::new(|| MOMENTS.to_vec().into());
-static DISTANCE: LazyLock<Expr> = LazyLock::new(|| Expr::column(MILES));
 
 #[derive(Serialize)]
 pub(super) struct Solve {
@@ -44,18 +44,23 @@ pub(super) struct Point {
     pub(super) observed: Option<Observed>,
     pub(super) counterfactual: Option<Counterfactual>,
     pub(super) regressions: Option<Regressions>,
+    /// `remoteness.population`.
+    pub(super) population: Option<Expr>,
 }
 
 impl Point {
     /// Evaluates every expression, and solves nothing. Returns the warnings.
     pub(super) fn check(&self, geography: &Geography) -> Result<Vec<String>, Fault> {
         let inputs = Inputs { geography, parameters: &self.parameters };
-        if geography.has_miles() {
-            let miles = miles(inputs)?;
-            miles.refuse_neighbours()?;
-            miles.check()?;
+        if let Some(observed) = &self.observed {
+            let allocation = inputs.observed(observed)?;
+            if self.population.is_some() || geography.surroundings.is_some() {
+                self.census(inputs).remoteness(&allocation)?;
+            }
+            if self.regressions.is_some() {
+                self.census(inputs).people(&allocation, Bound::Positive)?;
+            }
         }
-        self.observed.as_ref().map(|observed| inputs.observed(observed)).transpose()?;
         inputs.fundamentals(self.fundamentals.as_ref())?;
         self.effects(inputs)?;
         self.counterfactual.as_ref().map(|change| inputs.scales(&change.scale)).transpose()?;
@@ -65,6 +70,10 @@ impl Point {
             warnings.extend(costs?.check_costs()?);
         }
         Ok(warnings)
+    }
+
+    fn census<'a>(&'a self, inputs: Inputs<'a>) -> Census<'a> {
+        Census { inputs, population: self.population.as_ref(), observed: self.observed.as_ref() }
     }
 
     fn effects<'a>(&self, inputs: Inputs<'a>) -> Result<Option<&'a Column>, Fault> {
@@ -82,12 +91,9 @@ fn costs<'a>(inputs: Inputs<'a>, model: &'a Model) -> Result<OnPairs<'a>, Fault>
     inputs.on_pairs("model.trade_cost", &model.trade_cost)
 }
 
-fn miles(inputs: Inputs) -> Result<OnPairs, Fault> {
-    inputs.on_pairs(MILES, &DISTANCE)
-}
-
 impl Step for Solve {
     const STAGE: &'static str = "solve";
+    const VERSION: u32 = 2;
     type Output = Delivery;
 
     fn seconds(&self) -> f64 {
@@ -112,14 +118,14 @@ impl Step for Solve {
             equilibrium = equilibrium.with("price_index", price_index);
         }
         if geography.has_miles() {
-            let miles = miles(inputs)?;
-            let remoteness =
-                model::remoteness(&allocation, miles.pairs, |to, values| miles.write(to, values))?;
+            let census = self.point.census(inputs);
+            let remoteness = census.remoteness(&allocation)?;
             delivery = with_slopes(delivery, &allocation, &remoteness);
             if self.point.regressions.is_some() {
                 delivery = regressions::deliver(
                     delivery,
                     &allocation,
+                    &census.people(&allocation, Bound::Positive)?,
                     &remoteness,
                     self.point.effects(inputs)?,
                 )?;
@@ -142,7 +148,7 @@ impl Solve {
         let mut openness = Openness::default();
         set_costs(&mut openness, &costs(inputs, spec)?, &parameters)?;
         let fundamentals = match &observed {
-            None => inputs.fundamentals(self.point.fundamentals.as_ref())?,
+            None => LogFundamentals::of(&inputs.fundamentals(self.point.fundamentals.as_ref())?),
             Some(observed) => {
                 (parameters.total_high, parameters.total_low) =
                     (observed.n_high.iter().sum(), observed.n_low.iter().sum());
@@ -158,16 +164,22 @@ impl Solve {
 
         let mut delivery = Delivery::default();
         let mut welfare = Table::new().with("skill", SKILLS.clone());
+        let levels = fundamentals.levels();
         if let Some(observed) = &observed {
-            let table = self.by_place(inputs, FUNDAMENTALS, fundamentals.columns());
+            let mut columns = levels.columns().map(Vec::clone);
+            for (name, column) in FUNDAMENTALS.into_iter().zip(&mut columns) {
+                delivery.warnings.extend(blank_overflows(name, column));
+            }
             delivery = delivery
-                .table("fundamentals", table)
+                .table("fundamentals", self.by_place(inputs, FUNDAMENTALS, columns.each_ref()))
                 .warnings(other_equilibrium(observed, &found.allocation));
         } else {
-            welfare = welfare.with("welfare", found.welfare.to_vec());
+            let mut values = found.log_welfare.map(f64::exp);
+            delivery.warnings.extend(blank_overflows("welfare", &mut values));
+            welfare = welfare.with("welfare", values.to_vec());
             delivery = with_decomposition(
                 delivery,
-                model::decomposition(&parameters, &fundamentals, &found.allocation),
+                model::decomposition(&parameters, &levels, &found.allocation),
             );
         }
         if let Some(change) = &self.point.counterfactual {
@@ -175,7 +187,9 @@ impl Solve {
                 self.solve_again(inputs, change, &parameters, &fundamentals, &mut openness)?;
             welfare = welfare.with(
                 "change",
-                [0, 1].map(|skill| after.welfare[skill] / found.welfare[skill] - 1.0).to_vec(),
+                [0, 1]
+                    .map(|skill| (after.log_welfare[skill] - found.log_welfare[skill]).exp_m1())
+                    .to_vec(),
             );
             delivery = delivery.table(
                 "counterfactual",
@@ -193,17 +207,14 @@ impl Solve {
         inputs: Inputs,
         change: &Counterfactual,
         parameters: &Parameters,
-        fundamentals: &Fundamentals,
+        fundamentals: &LogFundamentals,
         openness: &mut Openness,
     ) -> Result<Equilibrium, Fault> {
-        let mut scaled = inputs.scales(&change.scale)?;
-        for (factors, before) in scaled.iter_mut().zip(fundamentals.columns()) {
-            factors.iter_mut().zip(before).for_each(|(factor, before)| *factor *= before);
-        }
+        let scaled = fundamentals.scaled(&inputs.scales(&change.scale)?);
         if let Some(costs) = self.point.new_costs(inputs) {
             set_costs(openness, &costs?, parameters)?;
         }
-        model::solve(parameters, &scaled.into(), openness).map_err(unsolved("the counterfactual"))
+        model::solve(parameters, &scaled, openness).map_err(unsolved("the counterfactual"))
     }
 
     fn by_place<const N: usize>(
@@ -233,6 +244,17 @@ fn unsolved(what: &str) -> impl Fn(NoConvergence) -> Fault {
         let cause = "agglomeration (model.alpha, model.phi) may be too strong against congestion (model.gamma)";
         Fault::failed(format_args!("{what} {error}; {cause}"))
     }
+}
+
+/// Empties the levels that a float cannot hold, and says so.
+fn blank_overflows(name: &str, levels: &mut [f64]) -> Option<String> {
+    let lost = levels.iter_mut().filter(|level| !level.is_normal()).map(|level| *level = f64::NAN);
+    (lost.count() > 0).then(|| {
+        format!(
+            "Some values of `{name}` are too large or too small to write, and are left empty: they \
+             grow without bound as model.theta nears 0. Other results are computed in logs, and hold."
+        )
+    })
 }
 
 fn other_equilibrium(observed: &Allocation, found: &Allocation) -> Option<String> {

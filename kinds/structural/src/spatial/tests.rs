@@ -192,6 +192,13 @@ fn keys_that_make_no_sense_are_refused_by_name() {
         ),
         (format!("{observed}[counterfactual]"), "`counterfactual` needs a [model]"),
         (String::new(), "`model` is missing"),
+        (format!("{MODEL}[remoteness]"), "`remoteness` needs [observed]"),
+        (format!("{observed}[remoteness]\nfilter = '1'"), "cannot be set with data.pairs"),
+        (
+            format!("{observed}[remoteness]\npopulation = 'size - 2'"),
+            "for C is -1, which is negative",
+        ),
+        (format!("{observed}[remoteness]\npopulation = 'size == 3'"), "counts nobody outside A"),
         (MODEL.replace("miles", "mile"), "Did you mean `miles`?"),
         (
             MODEL.replace("(1 + miles / 100) ^ 0.33", "1 - toll"),
@@ -302,6 +309,55 @@ fn a_cost_below_one_is_warned_of() {
     let cheap = warnings("[model]\ntheta = 2\ntrade_cost = '0.9 + toll'");
     assert!(cheap.contains("`model.trade_cost` falls to 0.900"), "{cheap}");
     assert!(!warnings(MODEL).contains("falls to"));
+}
+
+#[test]
+fn remoteness_can_count_other_people_and_places_outside_the_model() {
+    let remoteness = |keys: &str| {
+        let ran = by_air(&[
+            "filter = \"region == 'East'\"\n",
+            OBSERVED,
+            "[regressions]\n[remoteness]\n",
+            keys,
+        ]);
+        numbers(&ran.table("equilibrium"), "remoteness")
+    };
+    let (lat, lon) = (given(2), given(3));
+    let at = |place: usize| isard_models::geography::Location::new(lat[place], lon[place]).unwrap();
+    let by_hand = |people: Array1<f64>, counts: fn(usize) -> bool| -> Array1<f64> {
+        let nearness = |place: usize| -> f64 {
+            let others = (0..60).filter(|&other| other != place && counts(other));
+            others.map(|other| people[other] / at(place).miles_to(at(other))).sum()
+        };
+        (0..60).step_by(4).map(|place| nearness(place).recip()).collect()
+    };
+    assert_close(&remoteness("population = 'others'"), &by_hand(given(5), |place| place % 4 == 0));
+    assert_close(&remoteness("filter = '1'"), &by_hand(given(4) + given(5), |_| true));
+    let west = "population = 'others'\nfilter = \"region == 'West'\"";
+    assert_close(&remoteness(west), &by_hand(given(5), |place| place % 4 == 3));
+}
+
+#[test]
+fn workers_who_hardly_move_overflow_no_welfare_change() {
+    let change = |theta: &str| {
+        let ran = by_air(&[
+            &MODEL.replace('6', theta),
+            OBSERVED,
+            "[counterfactual]\nscale.productivity = 1.1",
+        ]);
+        assert!(testing::warns(&ran, "`amenity_high` are too large"));
+        numbers(&ran.table("welfare"), "change")
+    };
+    assert!(change("0.0005").iter().all(|change| (change - 0.1).abs() < 1e-6));
+}
+
+#[test]
+fn observed_logs_are_warned_of() {
+    let ran = by_air(&[&OBSERVED.replace("'other_pay'", "'log(other_pay)'")]);
+    assert!(testing::warns(
+        &ran,
+        "`observed.wage_low` is `log(other_pay)`, which looks like a log"
+    ));
 }
 
 #[test]

@@ -108,7 +108,7 @@ impl Worker {
     async fn attend(&mut self) -> Result<Option<String>, WorkerError> {
         let url = match &self.config.coordinator {
             Location::Url(url) => url.clone(),
-            Location::File(path) => match tokio::fs::read_to_string(path).await {
+            Location::File(path) => match isard_shared::store::folder::read_afresh(path).await {
                 Ok(text) if !text.trim().is_empty() => text.trim().to_owned(),
                 Ok(_) => return Ok(Some(format!("{} is empty", path.display()))),
                 Err(error) => return Ok(Some(format!("{}: {error}", path.display()))),

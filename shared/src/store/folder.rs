@@ -112,6 +112,16 @@ impl fmt::Display for SharedFolder {
     }
 }
 
+/// Reads a file that another machine may have written or replaced a moment ago.
+pub async fn read_afresh(path: &FilePath) -> io::Result<String> {
+    let path = std::path::absolute(path)?;
+    let read = move || {
+        revalidate(&path);
+        fs::read_to_string(path)
+    };
+    tokio::task::spawn_blocking(read).await?
+}
+
 /// Opens the folder of `path`, which may itself be remembered as missing.
 fn revalidate(path: &FilePath) {
     if let Some(folder) = path.parent().filter(|folder| fs::read_dir(folder).is_err()) {

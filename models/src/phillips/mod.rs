@@ -114,6 +114,7 @@ impl Keys {
             effects: self.factors(effects),
             weights: None,
             singletons: Singletons::Keep,
+            ..Model::default()
         }
     }
 

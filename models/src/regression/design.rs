@@ -1,95 +1,27 @@
 //! The columns of a regression, net of fixed effects, served in blocks of rows.
 
-use std::borrow::Borrow;
+use std::borrow::Cow;
 use std::ops::Range;
 
+use ndarray::ArrayView2;
 use serde::{Deserialize, Serialize};
 
-use super::factor::select;
-use super::kernels::{add_scaled, multiply, sum_of_squares, vectorized};
-use super::layout::Layout;
-use super::projection::{Accuracy, Projection};
-use super::triangle::Triangle;
-use super::{Error, Factor};
+use super::absorb::{Accuracy, Projection, SortedRows};
+use super::error::{Error, MAX_COLUMNS, MAX_EFFECTS};
+use super::kernels::{add_scaled, dot, sum, sum_of, sum_of_squares, vectorized};
+use super::qr::{Magnitude, Qr};
+use super::term::Term;
 
-/// The most columns that a model may have, dummies and instruments included.
-pub const MAX_COLUMNS: usize = 2_000;
-/// The most that columns times fixed-effect levels may be: 1 GiB of effects.
-pub(super) const MAX_EFFECTS: usize = 1 << 27;
 /// Few enough rows that a block of some dozen columns stays in the cache.
 const BLOCK_ROWS: usize = 512;
-
-/// One or more columns of a model.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub enum Term {
-    Values(#[serde(with = "super::packed::numbers")] Vec<f64>),
-    /// One column for each level but level 0: `scale`, or 1, in that level's rows and 0 elsewhere.
-    /// The columns are never held in memory.
-    Dummies {
-        factor: Factor,
-        scale: Option<Vec<f64>>,
-    },
-}
-
-impl Term {
-    pub fn intercept(rows: usize) -> Self {
-        Self::Values(vec![1.0; rows])
-    }
-
-    /// The number of columns.
-    pub fn width(&self) -> usize {
-        match self {
-            Self::Values(_) => 1,
-            Self::Dummies { factor, .. } => factor.levels().saturating_sub(1),
-        }
-    }
-
-    /// The given rows.
-    pub fn select(&self, rows: &[u32]) -> Self {
-        match self {
-            Self::Values(values) => Self::Values(select(values, rows)),
-            Self::Dummies { factor, scale } => Self::Dummies {
-                factor: factor.select(rows),
-                scale: scale.as_ref().map(|scale| select(scale, rows)),
-            },
-        }
-    }
-
-    /// The numbers that the term holds, unless it is plain dummies.
-    pub fn numbers(&self) -> Option<&[f64]> {
-        match self {
-            Self::Values(values) => Some(values),
-            Self::Dummies { scale, .. } => scale.as_deref(),
-        }
-    }
-
-    /// Writes one of the term's columns, from row `first` on.
-    pub(super) fn write(&self, column: usize, first: usize, output: &mut [f64]) {
-        match self {
-            Self::Values(values) => output.copy_from_slice(&values[first..][..output.len()]),
-            Self::Dummies { factor, scale } => {
-                for (output, &code) in output.iter_mut().zip(&factor.codes()[first..]) {
-                    *output = f64::from(code == column as u32 + 1);
-                }
-                if let Some(scale) = scale {
-                    multiply(output, &scale[first..]);
-                }
-            }
-        }
-    }
-}
-
-impl From<Vec<f64>> for Term {
-    fn from(values: Vec<f64>) -> Self {
-        Self::Values(values)
-    }
-}
+/// The highest power of a term that is recognised as one.
+const MAX_DEGREE: i32 = 6;
 
 /// Numeric terms are absorbed in place. A dummy is rebuilt from its factor and its effects whenever
 /// it is read, so that memory grows with the terms and not with their levels.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) struct Design {
-    pub layout: Layout,
+    pub sorted: SortedRows,
     terms: Vec<Term>,
     columns: Vec<Column>,
 }
@@ -104,12 +36,16 @@ struct Column {
 
 impl Design {
     /// `terms` are in the input's row order.
-    pub(super) fn new(
-        layout: Layout,
-        terms: impl Iterator<Item = impl Borrow<Term>>,
+    pub(super) fn new<'a>(
+        sorted: SortedRows,
+        terms: impl Iterator<Item = Cow<'a, Term>>,
     ) -> Result<Self, Error> {
-        let terms: Vec<Term> = terms.map(|term| term.borrow().select(&layout.rows)).collect();
-        let (width, levels) = (terms.iter().map(Term::width).sum(), layout.levels());
+        let arrange = |term: Cow<Term>| match sorted.keeps_order_of(term.rows()) {
+            true => term.into_owned(),
+            false => term.select(&sorted.rows),
+        };
+        let terms: Vec<Term> = terms.map(arrange).collect();
+        let (width, levels) = (terms.iter().map(Term::width).sum(), sorted.levels());
         if width > MAX_COLUMNS || width * levels > MAX_EFFECTS {
             return Err(Error::TooLarge { columns: width, levels });
         }
@@ -118,7 +54,7 @@ impl Design {
             let column = |within_term| Column { term, within_term, effects: vec![0.0; levels] };
             columns.extend((0..width).map(column));
         }
-        Ok(Self { layout, terms, columns })
+        Ok(Self { sorted, terms, columns })
     }
 
     pub(super) fn width(&self) -> usize {
@@ -126,21 +62,21 @@ impl Design {
     }
 
     pub(super) fn rows(&self) -> usize {
-        self.layout.rows.len()
+        self.sorted.rows.len()
     }
 
     /// Absorbs the fixed effects from every column, starting from what earlier calls left, and
-    /// then from `outcome`. Returns the outcome's effects and the triangle of all of them.
+    /// then from `outcome`. Returns the outcome's effects and the QR decomposition of all of them.
     pub(super) fn absorb(
         &mut self,
         weights: &[f64],
         accuracy: Accuracy,
         outcome: &mut [f64],
         outcome_accuracy: Accuracy,
-    ) -> Result<(Vec<f64>, Triangle), Error> {
-        let mut outcome_effects = vec![0.0; self.layout.levels()];
-        if !self.layout.factors.is_empty() {
-            let projection = Projection::new(&self.layout, weights);
+    ) -> Result<(Vec<f64>, Qr), Error> {
+        let mut outcome_effects = vec![0.0; self.sorted.levels()];
+        if self.sorted.has_effects() {
+            let projection = Projection::new(&self.sorted, weights);
             let mut dummy = Vec::new();
             for Column { term, within_term, effects } in &mut self.columns {
                 let values = match &mut self.terms[*term] {
@@ -148,7 +84,7 @@ impl Design {
                     dummies => {
                         dummy.resize(weights.len(), 0.0);
                         dummies.write(*within_term, 0, &mut dummy);
-                        self.layout.subtract(effects, &mut dummy);
+                        self.sorted.subtract(effects, &mut dummy);
                         &mut dummy
                     }
                 };
@@ -156,15 +92,18 @@ impl Design {
             }
             projection.absorb(outcome, &mut outcome_effects, outcome_accuracy)?;
         }
-        Ok((outcome_effects, self.triangle(outcome, weights)?))
+        Ok((outcome_effects, self.qr(outcome, weights)?))
     }
 
-    /// Each column's weighted sum of squares. Call it before any effects are absorbed.
-    pub(super) fn raw_squares(&self, weights: &[f64]) -> Vec<f64> {
-        let mut squares = Vec::with_capacity(self.width());
+    /// What each column's collinearity is judged against. Call it before effects are absorbed.
+    pub(super) fn magnitudes(&self, weights: &[f64]) -> Vec<Magnitude> {
+        let (mut squares, mut numeric) = (Vec::with_capacity(self.width()), Vec::new());
         for term in &self.terms {
             match term {
-                Term::Values(values) => squares.push(sum_of_squares(values, weights)),
+                Term::Values(values) => {
+                    numeric.push((squares.len(), &values[..]));
+                    squares.push(sum_of_squares(values, weights));
+                }
                 Term::Dummies { factor, scale } => {
                     let mut by_level = vec![0.0; factor.levels()];
                     for (row, (&code, weight)) in factor.codes().iter().zip(weights).enumerate() {
@@ -175,7 +114,21 @@ impl Design {
                 }
             }
         }
-        squares
+        let mut magnitudes: Vec<Magnitude> = squares.into_iter().map(Magnitude::of).collect();
+        for &(column, base) in &numeric {
+            let Some(probe) = base.iter().position(|value| value.abs() > 1.0) else { continue };
+            let power =
+                |&(other, values): &(usize, &[f64])| Some((other, degree(base, values, probe)?));
+            let powers: Vec<(usize, i32)> = numeric.iter().filter_map(power).collect();
+            let Some(highest) = powers.iter().map(|&(_, degree)| degree).max() else { continue };
+            let mean = dot(base, weights) / sum(weights);
+            let spread = sum_of(base, weights, weights, |x, weight, _| weight * (x - mean).powi(2));
+            let share = (spread / magnitudes[column].raw).powi(highest);
+            for member in powers.iter().map(|&(other, _)| other).chain([column]) {
+                magnitudes[member].narrow(share);
+            }
+        }
+        magnitudes
     }
 
     /// The positions of each block of rows.
@@ -191,8 +144,38 @@ impl Design {
             let term = &self.terms[column.term];
             term.write(column.within_term, rows.start, output);
             if let Term::Dummies { .. } = term {
-                self.layout.subtract_from(&column.effects, rows.start, output);
+                self.sorted.subtract_from(&column.effects, rows.start, output);
             }
+        }
+    }
+
+    /// Calls `visit` with each block's positions and, one after another, the values there of each
+    /// row of `combinations`, which holds a coefficient for every column.
+    pub(super) fn visit(
+        &self,
+        combinations: ArrayView2<f64>,
+        mut visit: impl FnMut(Range<usize>, &[f64]),
+    ) {
+        let (mut block, mut combined) = (Vec::new(), Vec::new());
+        for rows in self.blocks() {
+            isard_stop::check();
+            self.read_block(&rows, &mut block);
+            combined.clear();
+            combined.resize(combinations.nrows() * rows.len(), 0.0);
+            vectorized(
+                #[inline(always)]
+                || {
+                    let outputs = combined.chunks_exact_mut(rows.len());
+                    for (shares, output) in combinations.rows().into_iter().zip(outputs) {
+                        for (&share, column) in shares.iter().zip(block.chunks_exact(rows.len())) {
+                            if share != 0.0 {
+                                add_scaled(output, share, column);
+                            }
+                        }
+                    }
+                },
+            );
+            visit(rows, &combined);
         }
     }
 
@@ -216,7 +199,7 @@ impl Design {
                         }
                     }
                     let effects =
-                        dummy_effects.get_or_insert_with(|| vec![0.0; self.layout.levels()]);
+                        dummy_effects.get_or_insert_with(|| vec![0.0; self.sorted.levels()]);
                     for index in span {
                         add_scaled(effects, -coefficients[index], &self.columns[index].effects);
                     }
@@ -224,7 +207,7 @@ impl Design {
             }
         }
         if let Some(effects) = dummy_effects {
-            self.layout.subtract(&effects, values);
+            self.sorted.subtract(&effects, values);
         }
     }
 
@@ -235,14 +218,23 @@ impl Design {
         }
     }
 
-    fn triangle(&self, outcome: &[f64], weights: &[f64]) -> Result<Triangle, Error> {
-        let mut triangle = Triangle::new(self.width() + 1);
+    fn qr(&self, outcome: &[f64], weights: &[f64]) -> Result<Qr, Error> {
+        let mut qr = Qr::new(self.width() + 1);
         let mut block = Vec::new();
         for rows in self.blocks() {
             self.read_block(&rows, &mut block);
             block.extend_from_slice(&outcome[rows.clone()]);
-            triangle.add_rows(&mut block, &weights[rows]);
+            qr.add_rows(&mut block, &weights[rows]);
         }
-        if triangle.is_finite() { Ok(triangle) } else { Err(Error::Overflow) }
+        if qr.is_finite() { Ok(qr) } else { Err(Error::Overflow) }
     }
+}
+
+/// The whole power of `base` that `values` is, from 2 up. `probe` is a row that tells them apart.
+fn degree(base: &[f64], values: &[f64], probe: usize) -> Option<i32> {
+    let is_power = |row: usize, degree: i32| {
+        (base[row].powi(degree) - values[row]).abs() <= 16.0 * f64::EPSILON * values[row].abs()
+    };
+    let degree = (2..=MAX_DEGREE).find(|&degree| is_power(probe, degree))?;
+    (0..base.len()).all(|row| is_power(row, degree)).then_some(degree)
 }

@@ -104,6 +104,13 @@ impl Factor {
         sorted
     }
 
+    /// Each level's sum of `values`, which has one for each row.
+    pub(super) fn totals(&self, values: impl IntoIterator<Item = f64>) -> Vec<f64> {
+        let mut totals = vec![0.0; self.levels];
+        self.codes.iter().zip(values).for_each(|(&code, value)| totals[code as usize] += value);
+        totals
+    }
+
     pub(super) fn occupied_levels(&self) -> usize {
         self.counts().iter().filter(|&&count| count > 0).count()
     }

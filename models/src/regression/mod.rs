@@ -1,4 +1,5 @@
-//! Least squares, instrumental variables and Poisson regression, with any number of fixed effects.
+//! Least squares, instrumental variables, Poisson, logit and probit regression, with any number of
+//! fixed effects and varying slopes.
 //!
 //! ```
 //! use isard_models::regression::{Errors, Factor, Model, SmallSample};
@@ -14,104 +15,50 @@
 //! assert!((inference.coefficients[0].unwrap().estimate - 1.925).abs() < 1e-12);
 //! # Ok::<(), isard_models::regression::Error>(())
 //! ```
+//!
+//! A [`Model`] becomes a [`Fit`] in three moves: `sample` and `separation` choose its rows, `absorb`
+//! takes the fixed effects out of every column, and `linear` or `irls` solves for the coefficients
+//! by `qr`. The fit keeps its bread and can serve its scores, from which `variance` computes any
+//! sort of standard error. `instruments`, `wild` and `refits` build on those.
 
-mod barrier;
-mod components;
+mod absorb;
 mod design;
-mod distribution;
+mod effects;
+mod error;
 mod factor;
+mod family;
 mod fit;
-mod freedom;
+mod instruments;
+mod irls;
 mod kernels;
-mod laplacian;
-mod layout;
 mod linear;
+mod model;
 mod packed;
-mod poisson;
+mod partition;
 mod predict;
-mod projection;
-mod reduced;
+mod qr;
+mod refits;
 mod sample;
 mod separation;
+mod statistics;
+mod term;
 #[cfg(test)]
 mod tests;
-mod triangle;
 mod variance;
+mod wild;
 
-use serde::{Deserialize, Serialize};
-
-pub use design::{MAX_COLUMNS, Term};
-pub use distribution::Distribution;
+pub use absorb::Absorber;
+pub use effects::LevelEffect;
+pub use error::{Error, MAX_COLUMNS, RowCounts};
 pub use factor::Factor;
 pub use fit::{Fit, Quality};
-pub use projection::Absorber;
-pub use sample::RowCounts;
-pub use variance::{Coefficient, Errors, Inference, SmallSample};
-
-/// An outcome and what explains it. A row whose outcome or term is not finite, or whose weight is
-/// 0, is dropped and counted.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Model {
-    #[serde(with = "packed::numbers")]
-    pub outcome: Vec<f64>,
-    /// No intercept is added: without fixed effects, start with [`Term::intercept`].
-    pub terms: Vec<Term>,
-    pub effects: Vec<Factor>,
-    /// Analytic weights, none negative.
-    pub weights: Option<Vec<f64>>,
-    pub singletons: Singletons,
-}
-
-/// What becomes of a row that is alone in a level of a fixed effect.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Singletons {
-    #[default]
-    Drop,
-    Keep,
-}
-
-impl Model {
-    fn weights_of(&self, rows: &[u32]) -> Vec<f64> {
-        match &self.weights {
-            Some(weights) => factor::select(weights, rows),
-            None => vec![1.0; rows.len()],
-        }
-    }
-}
-
-/// Why a model could not be fitted.
-#[derive(Clone, Debug, PartialEq, thiserror::Error)]
-#[non_exhaustive]
-pub enum Error {
-    #[error(
-        "no rows are left: {} missing, {} singletons and {} separated",
-        .0.missing, .0.singletons, .0.separated
-    )]
-    NoRows(RowCounts),
-    #[error(
-        "the instruments do not identify the instrumented terms: they are collinear with the \
-         other terms or the fixed effects, or unrelated to what they instrument"
-    )]
-    NotIdentified,
-    #[error(
-        "{columns} columns with {levels} fixed-effect levels are too many: the limits are \
-         {MAX_COLUMNS} columns, and {} columns times levels. Absorb large sets of dummies as \
-         fixed effects",
-        design::MAX_EFFECTS
-    )]
-    TooLarge { columns: usize, levels: usize },
-    #[error("the fixed effects could not be absorbed: their levels are too weakly connected")]
-    NotAbsorbed,
-    #[error(
-        "PPML did not converge in {} rounds; look for outliers in the terms",
-        poisson::MAX_ROUNDS
-    )]
-    NotConverged,
-    #[error(
-        "the search for separated rows did not finish: the positive outcomes leave too many fixed \
-         effects undetermined. Use coarser effects"
-    )]
-    SeparationUndecided,
-    #[error("a sum of squares overflows; rescale the outcome, terms or weights")]
-    Overflow,
-}
+pub use instruments::{Diagnostics, Interval, MAX_SECTORS, Share, Shares, ShiftShare};
+pub use model::{Estimator, Model, Singletons};
+pub use refits::{Refit, Refits};
+pub use statistics::Statistics;
+pub use term::{Slope, Term};
+pub use variance::{
+    Caveat, Coefficient, Distance, Distribution, Errors, Inference, MAX_LEVERAGE_EFFECTS,
+    SmallSample, Test,
+};
+pub use wild::{Multipliers, Wild, WildDraw, WildTest};

@@ -5,7 +5,7 @@ use std::fmt;
 
 use serde::{Deserializer, Serializer, de};
 
-pub(super) mod numbers {
+pub(crate) mod numbers {
     use super::*;
 
     pub(crate) fn serialize<S: Serializer>(numbers: &[f64], to: S) -> Result<S::Ok, S::Error> {

@@ -1,19 +1,9 @@
 //! Which rows a fit uses, and why the others are dropped.
 
-use serde::{Deserialize, Serialize};
-
-use super::layout::Layout;
-use super::{Error, Factor, Model, Singletons, Term};
-
-/// Every input row is in exactly one of these counts.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct RowCounts {
-    pub used: usize,
-    /// The outcome, a term or the weight is not finite, or the weight is 0.
-    pub missing: usize,
-    pub singletons: usize,
-    pub separated: usize,
-}
+use super::absorb::SortedRows;
+use super::error::{Error, RowCounts};
+use super::factor::Factor;
+use super::model::{Model, Singletons};
 
 pub(super) struct Sample {
     pub rows: Vec<u32>,
@@ -22,7 +12,7 @@ pub(super) struct Sample {
 
 impl Sample {
     /// The rows with a finite outcome, finite terms and a positive weight.
-    pub(super) fn complete<'a>(model: &Model, terms: impl Iterator<Item = &'a Term>) -> Self {
+    pub(super) fn complete(model: &Model) -> Self {
         let total = model.outcome.len();
         let mut rows: Vec<u32> = (0..total as u32).collect();
         for factor in &model.effects {
@@ -35,7 +25,7 @@ impl Sample {
             }
         };
         keep_finite(&model.outcome);
-        terms.filter_map(Term::numbers).for_each(&mut keep_finite);
+        model.regressors().for_each(&mut keep_finite);
         if let Some(weights) = &model.weights {
             keep_finite(weights);
             rows.retain(|&row| weights[row as usize] > 0.0);
@@ -57,24 +47,24 @@ impl Sample {
         self.rows.len() < before
     }
 
-    /// Drops every level whose outcomes are all zero, or all rows if there is no other outcome.
+    /// Drops every level whose outcomes all equal `bound`, or all rows if there is no other outcome.
     /// Says whether there were any.
-    pub(super) fn drop_levels_of_zeros(&mut self, model: &Model) -> bool {
+    pub(super) fn drop_levels_at(&mut self, bound: f64, model: &Model) -> bool {
         let before = self.rows.len();
-        let is_positive = |row: u32| model.outcome[row as usize] > 0.0;
-        if !self.rows.iter().any(|&row| is_positive(row)) {
+        let is_inside = |row: u32| model.outcome[row as usize] != bound;
+        if !self.rows.iter().any(|&row| is_inside(row)) {
             self.rows.clear();
         }
         for factor in &model.effects {
             let level = |row: u32| factor.codes()[row as usize] as usize;
-            let mut has_positive = vec![false; factor.levels()];
+            let mut has_inside = vec![false; factor.levels()];
             for &row in &self.rows {
-                if !has_positive[level(row)] {
-                    has_positive[level(row)] = is_positive(row);
+                if !has_inside[level(row)] {
+                    has_inside[level(row)] = is_inside(row);
                 }
             }
-            if has_positive.contains(&false) {
-                self.rows.retain(|&row| has_positive[level(row)]);
+            if has_inside.contains(&false) {
+                self.rows.retain(|&row| has_inside[level(row)]);
             }
         }
         self.counts.separated += before - self.rows.len();
@@ -91,11 +81,11 @@ impl Sample {
         RowCounts { used: self.rows.len(), ..self.counts }
     }
 
-    pub(super) fn layout(&self, model: &Model) -> Result<Layout, Error> {
+    pub(super) fn sorted(&self, model: &Model) -> Result<SortedRows, Error> {
         if self.rows.is_empty() {
             return Err(Error::NoRows(self.counts()));
         }
-        Ok(Layout::new(&model.effects, self.rows.clone()))
+        Ok(model.sorted(self.rows.clone()))
     }
 }
 

@@ -1,19 +1,5 @@
 use super::*;
 
-const ROWS: usize = 700;
-
-fn panel(seed: u64) -> Model {
-    let mut draws = Draws::new(seed);
-    let (x, noise) = (draws.normal(ROWS), draws.normal(ROWS));
-    Model {
-        outcome: x.iter().zip(noise).map(|(x, e)| 2.0 * x + e * (1.0 + x.abs())).collect(),
-        terms: vec![x.into(), draws.normal(ROWS).into(), dummies(&draws.factor(ROWS, 3))],
-        effects: vec![draws.factor(ROWS, 15), draws.factor(ROWS, 8)],
-        weights: Some(draws.weights(ROWS)),
-        singletons: Singletons::Drop,
-    }
-}
-
 #[test]
 fn every_variance_matches_the_textbook_sandwich() {
     let model = panel(1);
@@ -139,6 +125,72 @@ fn a_quadratic_in_calendar_years_keeps_its_digits() {
 }
 
 #[test]
+fn a_polynomial_in_calendar_years_spans_the_centred_one() {
+    let years: Vec<f64> = (0..ROWS).map(|row| 2001.0 + (row % 10) as f64).collect();
+    let fit = |origin: f64, by_year: bool| {
+        let mut model = panel(7);
+        let power = |n| Term::Values(years.iter().map(|year| (year - origin).powi(n)).collect());
+        model.terms.extend([3, 1, 2].map(power));
+        model
+            .effects
+            .extend(by_year.then(|| Factor::from_codes((0..700).map(|row| row % 10).collect())));
+        model.ols().unwrap()
+    };
+    let (raw, centred) = (fit(0.0, false), fit(2005.0, false));
+    for column in [0, 4] {
+        assert_close(raw.estimates()[column].unwrap(), centred.estimates()[column].unwrap(), 1e-6);
+    }
+    let f =
+        |fit: &Fit| fit.inference(&Errors::Robust, SmallSample::Fixest).unwrap().wald_of_last(7);
+    assert_close(f(&raw).statistic, f(&centred).statistic, 1e-6);
+    assert_eq!(fit(0.0, true).estimates()[4..], [None; 3]);
+}
+
+#[test]
+fn an_offset_is_taken_from_the_outcome() {
+    let (model, offset) = (panel(9), Draws::new(90).normal(ROWS));
+    let outcome = model.outcome.iter().zip(&offset).map(|(y, offset)| y + offset).collect();
+    let shifted = Model { outcome, offset: Some(offset), ..model.clone() }.ols().unwrap();
+    assert_close(
+        shifted.estimates()[0].unwrap(),
+        model.ols().unwrap().estimates()[0].unwrap(),
+        1e-12,
+    );
+}
+
+#[test]
+fn effects_are_zero_at_the_lowest_level_of_each_connected_set() {
+    // Two sets: firms 0 and 1 with workers 0 and 1, and firms 2 and 3 with worker 2.
+    let (workers, firms) = (vec![0, 0, 1, 1, 2, 2], vec![1, 0, 0, 1, 3, 2]);
+    let model = Model {
+        outcome: vec![13.0, 10.0, 20.0, 23.0, 35.0, 30.0],
+        effects: vec![Factor::from_codes(workers), Factor::from_codes(firms)],
+        singletons: Singletons::Keep,
+        ..Model::default()
+    };
+    let effects = model.ols().unwrap().normalized_effects().concat();
+    let wanted = [10.0, 20.0, 30.0, 0.0, 3.0, 0.0, 5.0];
+    effects.iter().zip(wanted).for_each(|(got, wanted)| assert_close(got.estimate, wanted, 1e-9));
+}
+
+#[test]
+fn joint_tests_match_scipy() {
+    let table = [
+        (Distribution::Normal, 1, 0.113846298007),
+        (Distribution::Normal, 4, 0.0404276819945),
+        (Distribution::Normal, 7, 0.0144415478803),
+        (Distribution::Student(3), 2, 0.229639663386),
+        (Distribution::Student(33), 5, 0.0501927821599),
+        (Distribution::Student(14), 60, 0.0304422778085),
+        (Distribution::Student(2_000_000), 9, 0.00742268223124),
+    ];
+    for (distribution, restrictions, wanted) in table {
+        assert_close(distribution.joint_p_value(2.5, restrictions) / wanted, 1.0, 1e-8);
+        assert_close(distribution.joint_critical_value(1.0 - wanted, restrictions), 2.5, 1e-7);
+    }
+}
+
+#[test]
 fn whole_weights_give_the_slopes_of_repeated_rows() {
     let mut model = panel(8);
     let rows: Vec<u32> = (0..ROWS as u32).flat_map(|row| vec![row; row as usize % 4]).collect();
@@ -231,7 +283,7 @@ fn predictions_are_made_only_where_the_fitted_rows_determine_them() {
         ],
         effects: vec![Factor::from_codes(vec![0, 0, 1, 1, 2, 0, 0])],
         singletons: Singletons::Keep,
-        weights: None,
+        ..Model::default()
     };
     let (_, predictions) = model.predict().unwrap();
     assert_close(predictions[3], 20.0, 1e-12);

@@ -1,8 +1,13 @@
 //! Simulated data, and a plain second implementation to compare with.
 
 mod absorbing;
+mod binary;
+mod instruments;
 mod linear;
 mod poisson;
+mod resampling;
+mod slopes;
+mod variances;
 
 use ndarray::{Array1, Array2, Axis};
 use rand::{RngExt, SeedableRng};
@@ -10,6 +15,21 @@ use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
 
 use super::*;
+
+const ROWS: usize = 700;
+
+/// Two numeric terms, two dummies, two fixed effects and weights.
+fn panel(seed: u64) -> Model {
+    let mut draws = Draws::new(seed);
+    let (x, noise) = (draws.normal(ROWS), draws.normal(ROWS));
+    Model {
+        outcome: x.iter().zip(noise).map(|(x, e)| 2.0 * x + e * (1.0 + x.abs())).collect(),
+        terms: vec![x.into(), draws.normal(ROWS).into(), dummies(&draws.factor(ROWS, 3))],
+        effects: vec![draws.factor(ROWS, 15), draws.factor(ROWS, 8)],
+        weights: Some(draws.weights(ROWS)),
+        ..Model::default()
+    }
+}
 
 struct Draws(ChaCha8Rng);
 
@@ -40,11 +60,43 @@ fn dummies(factor: &Factor) -> Term {
     Term::Dummies { factor: factor.clone(), scale: None }
 }
 
-/// The same model, with its fixed effects as an intercept and dummies after its terms.
+/// The same model, with its fixed effects as an intercept and dummies after its terms, and then
+/// its slopes as dummies times their variable.
 fn with_dummies(mut model: Model) -> Model {
     model.terms.push(Term::intercept(model.outcome.len()));
     model.terms.extend(model.effects.drain(..).map(|factor| dummies(&factor)));
+    for Slope { factor, values } in std::mem::take(&mut model.slopes) {
+        let factor = Factor::from_codes(factor.codes().iter().map(|code| code + 1).collect());
+        model.terms.push(Term::Dummies { factor, scale: Some(values) });
+    }
     model
+}
+
+/// Weighted least squares on dense dummies, as a textbook has it.
+struct Textbook {
+    x: Array2<f64>,
+    weights: Array1<f64>,
+    bread: Array2<f64>,
+    residuals: Array1<f64>,
+}
+
+impl Textbook {
+    fn of(model: &Model) -> Self {
+        let plain = with_dummies(model.clone());
+        let x = matrix(&plain.terms, plain.outcome.len());
+        let (y, weights) = (Array1::from(plain.outcome), Array1::from(plain.weights.unwrap()));
+        let bread = inverse(scale_rows(&x, &weights).t().dot(&x));
+        let residuals = &y - &x.dot(&bread.dot(&x.t().dot(&(&weights * &y))));
+        Self { x, weights, bread, residuals }
+    }
+
+    /// The first term's variance, when each pair of rows counts for `kernel` of them.
+    fn variance(&self, kernel: impl Fn(usize, usize) -> f64) -> f64 {
+        let scores = self.x.dot(&self.bread.column(0)) * &self.weights * &self.residuals;
+        let rows = 0..scores.len();
+        let pairs = rows.clone().flat_map(|i| rows.clone().map(move |j| (i, j)));
+        pairs.map(|(i, j)| kernel(i, j) * scores[i] * scores[j]).sum()
+    }
 }
 
 /// The terms as a dense matrix.

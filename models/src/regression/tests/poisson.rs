@@ -1,6 +1,8 @@
+use std::borrow::Cow;
+
 use microlp::{ComparisonOp, OptimizationDirection, Problem};
 
-use super::super::separation::{rectify, solve_programme};
+use super::super::separation::{barrier, rectify, solve_programme};
 use super::*;
 
 const ROWS: usize = 600;
@@ -17,7 +19,7 @@ fn flows(seed: u64) -> Model {
         terms: vec![x.clone().into(), dummies(&draws.factor(ROWS, 3))],
         weights: Some(draws.weights(ROWS)),
         effects,
-        singletons: Singletons::Drop,
+        ..Model::default()
     }
 }
 
@@ -44,7 +46,7 @@ fn estimates_and_errors_match_newtons_method_on_dummies() {
     assert_close(std_error(&fit, &Errors::Robust, SmallSample::Fixest, 0), robust.sqrt(), 1e-9);
     let iid = std_error(&fit, &Errors::Iid, SmallSample::Ppmlhdfe, 0);
     assert_close(iid, bread[[0, 0]].sqrt(), 1e-9);
-    let Quality::Poisson { deviance, .. } = fit.quality else { panic!("no deviance") };
+    let Quality::Likelihood { deviance, .. } = fit.quality else { panic!("no deviance") };
     assert_close(deviance, 2.0 * w.dot(&Array1::from_iter(parts)), 1e-12);
 }
 
@@ -106,9 +108,9 @@ fn separated_by_barrier(model: &Model) -> Vec<bool> {
     let mut separated = vec![false; model.outcome.len()];
     loop {
         let rows = (0..).zip(&separated).filter(|(_, gone)| !**gone).map(|(row, _)| row);
-        let layout = layout::Layout::new(&model.effects, rows.collect());
-        let design = design::Design::new(layout, model.terms.iter()).unwrap();
-        let row = |position: usize| design.layout.rows[position] as usize;
+        let sorted = model.sorted(rows.collect());
+        let design = design::Design::new(sorted, model.terms.iter().map(Cow::Borrowed)).unwrap();
+        let row = |position: usize| design.sorted.rows[position] as usize;
         let zeros: Vec<_> =
             (0..design.rows()).filter(|&at| model.outcome[row(at)] == 0.0).collect();
         let found = barrier::search(&design, &zeros).unwrap();
@@ -134,7 +136,8 @@ fn exactly_the_rows_that_the_definition_separates_are_dropped() {
         let mut terms: Vec<Term> = (0..seed % 5).map(|_| whole(-1.0, 3).into()).collect();
         terms.push(Term::intercept(rows));
         let effects = (0..seed % 4).map(|_| draws.factor(rows, 5)).collect();
-        let model = Model { outcome, terms, effects, weights: None, singletons: Singletons::Keep };
+        let model =
+            Model { outcome, terms, effects, singletons: Singletons::Keep, ..Model::default() };
         let wanted = separated_by_definition(&model);
         assert_eq!(separated_by_barrier(&model), wanted, "seed {seed}");
         let fit = model.ppml().unwrap_or_else(|error| panic!("seed {seed}: {error}"));

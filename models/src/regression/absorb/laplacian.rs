@@ -10,17 +10,17 @@ use std::ops::Range;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use super::Factor;
-use super::kernels::reciprocal;
+use crate::regression::factor::Factor;
+use crate::regression::kernels::reciprocal;
 
 /// A factor, with the places of its levels in a vector of minor effects; none for the major.
-pub(super) type Side<'a> = (&'a Factor, Option<Range<usize>>);
+pub(crate) type Side<'a> = (&'a Factor, Option<Range<usize>>);
 
 /// The far node of an edge, and its weight.
 type Edge = (u32, f64);
 
 /// L·D·L', with nodes numbered in the order of their elimination.
-pub(super) struct Laplacian {
+pub(crate) struct Laplacian {
     /// The node, the place and the sign of each minor level.
     ports: Vec<(u32, u32, f64)>,
     inverse_pivots: Vec<f64>,
@@ -31,7 +31,7 @@ pub(super) struct Laplacian {
 
 impl Laplacian {
     /// `ridge` is what the equations add to the diagonal of each minor level.
-    pub(super) fn new(sides: [Side; 2], weights: &[f64], ridge: &[f64]) -> Self {
+    pub(crate) fn new(sides: [Side; 2], weights: &[f64], ridge: &[f64]) -> Self {
         let first_levels = sides[0].0.levels();
         let nodes = [(0, 0), (1, first_levels)].map(|(side, first)| number(sides[side].0, first));
         let mut excess = vec![0.0; first_levels + sides[1].0.levels()];
@@ -70,6 +70,7 @@ impl Laplacian {
 
     /// Eliminates the next node, which has these edges.
     fn eliminate(&mut self, edges: &mut Vec<Edge>, graph: &mut Graph) {
+        isard_stop::check();
         edges.sort_by_key(|&(node, _)| node);
         edges.dedup_by(|later, kept| {
             if later.0 == kept.0 {
@@ -99,7 +100,7 @@ impl Laplacian {
     }
 
     /// Adds the approximate solution for `gradient` to `descent`.
-    pub(super) fn add_solution(&self, gradient: &[f64], descent: &mut [f64]) {
+    pub(crate) fn add_solution(&self, gradient: &[f64], descent: &mut [f64]) {
         let mut values = vec![0.0; self.inverse_pivots.len()];
         for &(node, place, sign) in &self.ports {
             values[node as usize] = sign * gradient[place as usize];

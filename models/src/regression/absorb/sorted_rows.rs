@@ -5,8 +5,9 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::Factor;
-use super::kernels::{add_scaled, vectorized};
+use crate::regression::factor::Factor;
+use crate::regression::kernels::{add_scaled, vectorized};
+use crate::regression::term::Slope;
 
 /// Stretches shorter than this on average are not worth vector instructions.
 const SHORTEST_STRETCH: usize = 16;
@@ -14,14 +15,17 @@ const SHORTEST_STRETCH: usize = 16;
 /// Rows sorted by the *major* factor, the one with the most levels, so that each of its levels is
 /// a run of rows whose mean can be removed exactly. The other factors are *minor*.
 ///
-/// A vector of effects holds the minor factors' levels, factor after factor, and then the major's.
+/// A vector of effects holds the minor factors' levels, factor after factor, then the major's, and
+/// then each slope's.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct Layout {
+pub(crate) struct SortedRows {
     /// The input row at each position.
     pub rows: Vec<u32>,
     /// In the caller's order, with their rows sorted.
     pub factors: Vec<Factor>,
-    /// Where each factor's levels start in a vector of effects.
+    /// Likewise.
+    pub slopes: Vec<Slope>,
+    /// Where each factor's levels start in a vector of effects, and then each slope's.
     offsets: Vec<usize>,
     /// Where each major level's run starts, and where the last ends.
     starts: Vec<u32>,
@@ -29,6 +33,8 @@ pub(super) struct Layout {
     minor: Vec<u32>,
     pub minor_levels: usize,
     stretches: Option<Stretches>,
+    /// Whether `rows` is 0, 1, 2 and so on.
+    is_in_order: bool,
 }
 
 /// In a table that is nearly complete, minor levels rise by one from row to row. Along such a
@@ -42,17 +48,17 @@ struct Stretches {
 }
 
 /// The rows of one major level.
-pub(super) struct Run<'a> {
+pub(crate) struct MajorLevel<'a> {
     pub positions: Range<usize>,
     /// Each row's minor levels.
     pub minor: &'a [u32],
     width: usize,
-    /// The positions at which its stretches start and end, if the layout has any.
+    /// The positions at which its stretches start and end, if there are any.
     stretches: Option<&'a [u32]>,
 }
 
-impl Layout {
-    pub(super) fn new(factors: &[Factor], rows: Vec<u32>) -> Self {
+impl SortedRows {
+    pub(crate) fn new(factors: &[Factor], slopes: &[Slope], rows: Vec<u32>) -> Self {
         let major = (0..factors.len()).min_by_key(|&index| Reverse(factors[index].levels()));
         let rows = match major {
             Some(major) => factors[major].sort(rows),
@@ -83,11 +89,34 @@ impl Layout {
             }
         }
         let stretches = Stretches::find(&starts, &minor, width);
-        Self { rows, factors, offsets, starts, minor, minor_levels, stretches }
+        let slopes: Vec<Slope> = slopes.iter().map(|slope| slope.select(&rows)).collect();
+        let mut next = minor_levels + starts.len() - 1;
+        for slope in &slopes {
+            offsets.push(next);
+            next += slope.factor.levels();
+        }
+        let is_in_order = rows.iter().copied().eq(0..rows.len() as u32);
+        Self { rows, factors, slopes, offsets, starts, minor, minor_levels, stretches, is_in_order }
+    }
+
+    pub(crate) fn has_effects(&self) -> bool {
+        !self.offsets.is_empty()
+    }
+
+    /// Whether a column with this many input rows is sorted as it is.
+    pub(crate) fn keeps_order_of(&self, rows: usize) -> bool {
+        self.is_in_order && self.rows.len() == rows
+    }
+
+    /// Each factor and then each slope, with where its levels start in a vector of effects.
+    pub(crate) fn parts(&self) -> impl Iterator<Item = (&Factor, Option<&[f64]>, usize)> {
+        let levels = self.factors.iter().map(|factor| (factor, None));
+        let slopes = self.slopes.iter().map(|slope| (&slope.factor, Some(&slope.values[..])));
+        levels.chain(slopes).zip(&self.offsets).map(|((factor, values), &at)| (factor, values, at))
     }
 
     /// Whether there are two factors, and a row for each pair of their levels, in order.
-    pub(super) fn is_complete_table(&self) -> bool {
+    pub(crate) fn is_complete_table(&self) -> bool {
         let stretches = self.stretches.as_ref().map_or(0, |found| found.starts.len() - 1);
         self.width() == 1
             && stretches == self.major_levels()
@@ -95,27 +124,28 @@ impl Layout {
     }
 
     /// The number of minor factors.
-    pub(super) fn width(&self) -> usize {
+    pub(crate) fn width(&self) -> usize {
         self.factors.len().saturating_sub(1)
     }
 
-    pub(super) fn major_levels(&self) -> usize {
+    pub(crate) fn major_levels(&self) -> usize {
         self.starts.len() - 1
     }
 
     /// Where a minor factor's levels are in a vector of effects; none for the major factor.
-    pub(super) fn minor_places(&self, factor: usize) -> Option<Range<usize>> {
+    pub(crate) fn minor_places(&self, factor: usize) -> Option<Range<usize>> {
         let first = self.offsets[factor];
         (first < self.minor_levels).then(|| first..first + self.factors[factor].levels())
     }
 
     /// The length of a vector of effects.
-    pub(super) fn levels(&self) -> usize {
-        self.minor_levels + self.major_levels()
+    pub(crate) fn levels(&self) -> usize {
+        let slopes = self.slopes.iter().map(|slope| slope.factor.levels());
+        self.minor_levels + self.major_levels() + slopes.sum::<usize>()
     }
 
     #[inline(always)]
-    pub(super) fn runs(&self) -> impl Iterator<Item = Run<'_>> {
+    pub(crate) fn runs(&self) -> impl Iterator<Item = MajorLevel<'_>> {
         let width = self.width();
         self.starts.windows(2).enumerate().map(
             #[inline(always)]
@@ -125,13 +155,13 @@ impl Layout {
                     &starts[of_runs[level] as usize..=of_runs[level + 1] as usize]
                 });
                 let minor = &self.minor[positions.start * width..positions.end * width];
-                Run { positions, minor, width, stretches }
+                MajorLevel { positions, minor, width, stretches }
             },
         )
     }
 
     /// Subtracts each row's effects from its value.
-    pub(super) fn subtract(&self, effects: &[f64], values: &mut [f64]) {
+    pub(crate) fn subtract(&self, effects: &[f64], values: &mut [f64]) {
         vectorized(
             #[inline(always)]
             || {
@@ -142,26 +172,38 @@ impl Layout {
                 }
             },
         );
+        self.subtract_slopes(effects, 0, values);
     }
 
     /// As [`Self::subtract`], for `values` that start at position `first`.
-    pub(super) fn subtract_from(&self, effects: &[f64], first: usize, values: &mut [f64]) {
+    pub(crate) fn subtract_from(&self, effects: &[f64], first: usize, values: &mut [f64]) {
         for (factor, &offset) in self.factors.iter().zip(&self.offsets) {
             let effects = &effects[offset..];
             for (value, &code) in values.iter_mut().zip(&factor.codes()[first..]) {
                 *value -= effects[code as usize];
             }
         }
+        self.subtract_slopes(effects, first, values);
     }
 
-    /// A vector of effects as one vector for each factor.
-    pub(super) fn split(&self, effects: &[f64]) -> Vec<Vec<f64>> {
-        let spans = self.factors.iter().zip(&self.offsets);
-        spans.map(|(factor, &offset)| effects[offset..][..factor.levels()].to_vec()).collect()
+    fn subtract_slopes(&self, effects: &[f64], first: usize, values: &mut [f64]) {
+        for (slope, &offset) in self.slopes.iter().zip(&self.offsets[self.factors.len()..]) {
+            let rows = slope.factor.codes()[first..].iter().zip(&slope.values[first..]);
+            for (value, (&code, variable)) in values.iter_mut().zip(rows) {
+                *value -= effects[offset + code as usize] * variable;
+            }
+        }
+    }
+
+    /// A vector of effects as one vector for each factor, and then for each slope.
+    pub(crate) fn split(&self, effects: &[f64]) -> Vec<Vec<f64>> {
+        self.parts()
+            .map(|(factor, _, offset)| effects[offset..][..factor.levels()].to_vec())
+            .collect()
     }
 
     /// Writes sorted values to their input rows.
-    pub(super) fn unsort(&self, sorted: &[f64], output: &mut [f64]) {
+    pub(crate) fn unsort(&self, sorted: &[f64], output: &mut [f64]) {
         for (&row, &value) in self.rows.iter().zip(sorted) {
             output[row as usize] = value;
         }
@@ -190,10 +232,10 @@ impl Stretches {
     }
 }
 
-impl Run<'_> {
+impl MajorLevel<'_> {
     /// Subtracts from each of the run's values its minor effects.
     #[inline(always)]
-    pub(super) fn subtract_minor(&self, effects: &[f64], values: &mut [f64]) {
+    pub(crate) fn subtract_minor(&self, effects: &[f64], values: &mut [f64]) {
         self.visit(
             #[inline(always)]
             |rows, level| {
@@ -204,7 +246,7 @@ impl Run<'_> {
 
     /// Adds each of the run's values, times its weight, to the totals of its minor levels.
     #[inline(always)]
-    pub(super) fn scatter(&self, values: &[f64], weights: &[f64], totals: &mut [f64]) {
+    pub(crate) fn scatter(&self, values: &[f64], weights: &[f64], totals: &mut [f64]) {
         self.visit(
             #[inline(always)]
             |rows, level| {
@@ -220,7 +262,7 @@ impl Run<'_> {
 
     /// Calls `visit` with each stretch, or else each row, and its first level of each minor factor.
     #[inline(always)]
-    pub(super) fn visit(&self, mut visit: impl FnMut(Range<usize>, usize)) {
+    pub(crate) fn visit(&self, mut visit: impl FnMut(Range<usize>, usize)) {
         let Some(stretches) = self.stretches else {
             // A constant width unrolls the inner loop.
             return match self.width {

@@ -1,22 +1,22 @@
 //! Separation by two fixed effects alone, which is a question about a graph.
 
-use super::Factor;
+use crate::regression::factor::Factor;
+use crate::regression::partition::Partition;
 
 /// The zero rows that two factors separate.
 ///
 /// With the second factor's sign turned, z is a difference between two levels. A positive row makes
 /// its levels equal and a zero row orders them, so z can be positive unless the row is on a cycle.
-pub(super) fn one_way_rows(first: &Factor, second: &Factor, positive: &[bool]) -> Vec<usize> {
+pub(crate) fn one_way_rows(first: &Factor, second: &Factor, positive: &[bool]) -> Vec<usize> {
     let nodes = first.levels() + second.levels();
     let ends =
         |row: usize| [first.codes()[row] as usize, first.levels() + second.codes()[row] as usize];
-    let mut equal = Partition((0..nodes).collect());
+    let mut equal = Partition::new(nodes);
     for (row, &is_positive) in positive.iter().enumerate() {
         let [from, to] = ends(row);
         // Few rows join anything, so this is one branch that is well predicted.
-        if is_positive & (equal.0[from] != equal.0[to]) {
-            let (from, to) = (equal.root(from), equal.root(to));
-            equal.0[from.max(to)] = from.min(to);
+        if is_positive & !equal.share_a_parent(from, to) {
+            equal.join(from, to);
         }
     }
     let roots: Vec<usize> = (0..nodes).map(|node| equal.root(node)).collect();
@@ -30,19 +30,6 @@ pub(super) fn one_way_rows(first: &Factor, second: &Factor, positive: &[bool]) -
     let component = strong_components(nodes, edges.iter().map(|&(_, ends)| ends));
     let one_way = edges.into_iter().filter(|&(_, [from, to])| component[from] != component[to]);
     one_way.map(|(row, _)| row).collect()
-}
-
-/// Each node's parent in a disjoint-set forest.
-struct Partition(Vec<usize>);
-
-impl Partition {
-    fn root(&mut self, mut node: usize) -> usize {
-        while self.0[node] != node {
-            self.0[node] = self.0[self.0[node]];
-            node = self.0[node];
-        }
-        node
-    }
 }
 
 /// Labels each node by its strongly connected component: Kosaraju's two searches.

@@ -1,13 +1,13 @@
-//! What some rows leave undetermined about the fitted values of the others.
+//! The null space of a design on some of its rows: what those rows leave undetermined about the
+//! fitted values of the others.
 
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use super::Error;
-use super::design::Design;
-use super::kernels::{add_scaled, dot, sum, vectorized};
-use super::layout::Layout;
-use super::projection::{Accuracy, Projection};
+use crate::regression::absorb::{Accuracy, Projection, SortedRows};
+use crate::regression::design::Design;
+use crate::regression::error::Error;
+use crate::regression::kernels::{add_scaled, dot, sum, vectorized};
 
 /// The most numbers that the basis may hold (512 MiB).
 const MAX_ENTRIES: usize = 1 << 26;
@@ -16,7 +16,7 @@ const NOISE: f64 = 1e-8;
 
 /// The combinations of terms and fixed effects that are 0 on every *anchored* row, as an
 /// orthonormal basis of their values on the other rows.
-pub(super) struct Freedom {
+pub(crate) struct NullSpace {
     /// The positions of the rows on which some combination is not 0.
     pub loose: Vec<usize>,
     /// Values on the loose rows. A vector ends early if it is 0 on the rows found after it.
@@ -27,50 +27,54 @@ pub(super) struct Freedom {
     weights: Vec<f64>,
 }
 
-impl Freedom {
+impl NullSpace {
     /// The combinations that involve a term: one for each that is collinear on the anchored rows.
-    pub(super) fn of_terms(design: &Design, anchored: &[bool]) -> Result<Self, Error> {
-        let mut freedom = Self {
+    pub(in crate::regression) fn of_terms(
+        design: &Design,
+        anchored: &[bool],
+    ) -> Result<Self, Error> {
+        let mut null_space = Self {
             loose: Vec::new(),
             basis: Vec::new(),
             is_settled: anchored.to_vec(),
             weights: anchored.iter().map(|&anchored| f64::from(anchored)).collect(),
         };
         if design.width() == 0 {
-            return Ok(freedom);
+            return Ok(null_space);
         }
         let mut design = design.clone();
-        let anchors = sum(&freedom.weights);
-        let raw_squares = design.raw_squares(&freedom.weights);
+        let anchors = sum(&null_space.weights);
+        let magnitudes = design.magnitudes(&null_space.weights);
         let mut values = vec![0.0; anchored.len()];
         let full = Accuracy::FULL;
-        let (_, triangle) = design.absorb(&freedom.weights, full, &mut values, full)?;
-        let span = triangle.span(0..design.width(), &raw_squares);
+        let (_, qr) = design.absorb(&null_space.weights, full, &mut values, full)?;
+        let span = qr.subspace(0..design.width(), &magnitudes);
         for column in (0..design.width()).filter(|column| !span.kept.contains(column)) {
-            let mut coefficients = span.regress(triangle.column(column));
+            let mut coefficients = span.regress(qr.column(column));
             coefficients[column] = -1.0;
             values.fill(0.0);
             design.subtract(&coefficients, &mut values);
             // A term that was rounded, say to single precision, is collinear only that closely.
-            let on_anchors = values.iter().zip(&freedom.weights).map(|(value, on)| value * on);
-            let noise = 10.0 * largest(on_anchors) + NOISE * (raw_squares[column] / anchors).sqrt();
-            freedom.add(&values, noise)?;
+            let on_anchors = values.iter().zip(&null_space.weights).map(|(value, on)| value * on);
+            let noise =
+                10.0 * largest(on_anchors) + NOISE * (magnitudes[column].raw / anchors).sqrt();
+            null_space.add(&values, noise)?;
         }
-        Ok(freedom)
+        Ok(null_space)
     }
 
     /// Adds up to `most` combinations of the fixed effects alone. Absorbing random effects leaves a
     /// random one of them, so they are all found once another draw brings nothing new. The first
     /// already shows every loose row. Says whether all were found.
-    pub(super) fn add_effects(&mut self, layout: &Layout, most: usize) -> Result<bool, Error> {
+    pub(crate) fn add_effects(&mut self, sorted: &SortedRows, most: usize) -> Result<bool, Error> {
         let weights = self.weights.clone();
-        let projection = Projection::new(layout, &weights);
+        let projection = Projection::new(sorted, &weights);
         let mut stream = ChaCha8Rng::seed_from_u64(0);
         for _ in 0..most {
             let mut effects: Vec<f64> =
-                (0..layout.levels()).map(|_| stream.random_range(-1.0..1.0)).collect();
+                (0..sorted.levels()).map(|_| stream.random_range(-1.0..1.0)).collect();
             let mut values = vec![0.0; weights.len()];
-            layout.subtract(&effects, &mut values);
+            sorted.subtract(&effects, &mut values);
             projection.absorb(&mut values, &mut effects, Accuracy::FULL)?;
             if !self.add(&values, NOISE)? {
                 return Ok(true);

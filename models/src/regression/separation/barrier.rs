@@ -4,16 +4,16 @@
 //! the others has a minimum exactly when no row is separated. Newton's method either comes near it,
 //! which proves that, or goes on doubling z on the separated rows. Each round is one regression.
 
-use super::Error;
-use super::design::Design;
-use super::kernels::add_scaled;
-use super::projection::Accuracy;
+use crate::regression::absorb::Accuracy;
+use crate::regression::design::Design;
+use crate::regression::error::Error;
+use crate::regression::kernels::add_scaled;
 
 const MAX_ROUNDS: usize = 200;
 const ROUGH: Accuracy = Accuracy(1e-3);
 
 /// The positions of some separated rows, if any of the `loose` ones is.
-pub(super) fn search(design: &Design, loose: &[usize]) -> Result<Vec<usize>, Error> {
+pub(in crate::regression) fn search(design: &Design, loose: &[usize]) -> Result<Vec<usize>, Error> {
     let mut regressions = Regressions { raw: design, absorbed: design.clone() };
     let mut z = vec![0.0; design.rows()];
     let mut weights = vec![1.0; design.rows()];
@@ -59,9 +59,9 @@ impl Regressions<'_> {
         weights: &[f64],
         accuracy: Accuracy,
     ) -> Result<Vec<f64>, Error> {
-        let (_, triangle) = self.absorbed.absorb(weights, Accuracy::FULL, &mut values, accuracy)?;
-        let span = triangle.span(0..self.raw.width(), &self.raw.raw_squares(weights));
-        self.absorbed.subtract(&span.regress(triangle.outcome()), &mut values);
+        let (_, qr) = self.absorbed.absorb(weights, Accuracy::FULL, &mut values, accuracy)?;
+        let span = qr.subspace(0..self.raw.width(), &self.raw.magnitudes(weights));
+        self.absorbed.subtract(&span.regress(qr.outcome()), &mut values);
         Ok(values)
     }
 

@@ -6,13 +6,17 @@
 //! such combinations, rather than by giving the positive rows a huge weight, which iterative
 //! absorption could not bear.
 
+pub(super) mod barrier;
+mod components;
+mod null_space;
+
 use microlp::{ComparisonOp, OptimizationDirection, Problem};
 
-use super::components::one_way_rows;
+use self::components::one_way_rows;
+pub(super) use self::null_space::NullSpace;
 use super::design::Design;
-use super::freedom::Freedom;
+use super::error::Error;
 use super::kernels::{add_scaled, dot, vectorized};
-use super::{Error, barrier};
 
 /// The rectifier can take very long to converge; after this many rounds the simplex decides.
 const MAX_RECTIFIER_ROUNDS: usize = 2_000;
@@ -23,29 +27,29 @@ const SEPARATED_ABOVE: f64 = 1e-4;
 
 /// Some separated input rows, if there are any. No fixed-effect level may be all zeros.
 pub(super) fn separated_rows(design: &Design, outcome: &[f64]) -> Result<Vec<u32>, Error> {
-    let rows = &design.layout.rows;
+    let rows = &design.sorted.rows;
     let positive: Vec<bool> = rows.iter().map(|&row| outcome[row as usize] > 0.0).collect();
     if !positive.contains(&false) {
         return Ok(Vec::new());
     }
     let input_rows = |positions: Vec<usize>| positions.into_iter().map(|at| rows[at]).collect();
-    let mut freedom = Freedom::of_terms(design, &positive)?;
-    match &design.layout.factors[..] {
-        [] | [_] => {}
-        [first, second] if freedom.basis.is_empty() => {
+    let mut null_space = NullSpace::of_terms(design, &positive)?;
+    match &design.sorted.factors[..] {
+        [] | [_] if design.sorted.slopes.is_empty() => {}
+        [first, second] if design.sorted.slopes.is_empty() && null_space.basis.is_empty() => {
             return Ok(input_rows(one_way_rows(first, second, &positive)));
         }
         _ => {
-            if !freedom.add_effects(&design.layout, MAX_LISTED_EFFECTS)? {
-                return Ok(input_rows(barrier::search(design, &freedom.loose)?));
+            if !null_space.add_effects(&design.sorted, MAX_LISTED_EFFECTS)? {
+                return Ok(input_rows(barrier::search(design, &null_space.loose)?));
             }
         }
     }
-    let certificate = match rectify(&freedom.basis, freedom.loose.len()) {
+    let certificate = match rectify(&null_space.basis, null_space.loose.len()) {
         Some(certificate) => certificate,
-        None => solve_programme(freedom.basis, freedom.loose.len())?,
+        None => solve_programme(null_space.basis, null_space.loose.len())?,
     };
-    let values = freedom.loose.into_iter().zip(certificate);
+    let values = null_space.loose.into_iter().zip(certificate);
     Ok(input_rows(values.filter(|(_, z)| *z > SEPARATED_ABOVE).map(|(row, _)| row).collect()))
 }
 
@@ -54,6 +58,7 @@ pub(super) fn separated_rows(design: &Design, outcome: &[f64]) -> Result<Vec<u32
 pub(super) fn rectify(basis: &[Vec<f64>], rows: usize) -> Option<Vec<f64>> {
     let mut target = vec![1.0; rows];
     for _ in 0..MAX_RECTIFIER_ROUNDS {
+        isard_stop::check();
         let mut fit = vec![0.0; rows];
         vectorized(
             #[inline(always)]
@@ -103,6 +108,7 @@ pub(super) fn solve_programme(basis: Vec<Vec<f64>>, rows: usize) -> Result<Vec<f
 fn echelon_form(mut basis: Vec<Vec<f64>>, rows: usize) -> Vec<Vec<f64>> {
     basis.iter_mut().for_each(|vector| vector.resize(rows, 0.0));
     for index in 0..basis.len() {
+        isard_stop::check();
         let mut vector = std::mem::take(&mut basis[index]);
         let by_size = |&a: &usize, &b: &usize| vector[a].abs().total_cmp(&vector[b].abs());
         let pivot = (0..rows).max_by(by_size).expect("a basis vector has rows");

@@ -7,15 +7,37 @@ use super::kernels::{add_scaled, dot, multiply, vectorized};
 /// A column is collinear if less than this share of its raw sum of squares is its own.
 const COLLINEAR_BELOW: f64 = 1e-12;
 
+/// The sums of squares that a column is collinear beside, if it keeps too little of them.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Magnitude {
+    /// For what the fixed effects leave of it.
+    pub raw: f64,
+    /// For what earlier columns then leave. It is smaller for the members of a polynomial.
+    polynomial: f64,
+}
+
+impl Magnitude {
+    pub(super) fn of(raw: f64) -> Self {
+        Self { raw, polynomial: raw }
+    }
+
+    /// Powers of a variable that is far from 0, such as the calendar year, differ only in their
+    /// last digits, yet span what the powers of the centred variable do. Those have this `share` of
+    /// the raw sum of squares. The floor stays well above rounding error.
+    pub(super) fn narrow(&mut self, share: f64) {
+        self.polynomial = self.polynomial.min(self.raw * share.max(COLLINEAR_BELOW));
+    }
+}
+
 /// The R of the weighted columns. Its few rows have the same cross products as the data's many, so
 /// any regression among the columns can be run on it.
-pub(super) struct Triangle {
+pub(super) struct Qr {
     /// R transposed: one row for each column of the data.
     columns: Array2<f64>,
     roots: Vec<f64>,
 }
 
-impl Triangle {
+impl Qr {
     pub(super) fn new(width: usize) -> Self {
         Self { columns: Array2::zeros((width, width)), roots: Vec::new() }
     }
@@ -34,6 +56,9 @@ impl Triangle {
                     multiply(column, &self.roots);
                 }
                 for pivot in 0..self.columns.nrows() {
+                    if pivot % 64 == 0 {
+                        isard_stop::check();
+                    }
                     let (column, later) = block[pivot * rows..].split_at_mut(rows);
                     let squares = dot(column, column);
                     if squares < f64::MIN_POSITIVE {
@@ -67,28 +92,42 @@ impl Triangle {
         self.column(self.columns.nrows() - 1)
     }
 
-    /// The span of the listed columns; `raw_squares` has an entry for every column.
-    pub(super) fn span(&self, listed: impl Iterator<Item = usize>, raw_squares: &[f64]) -> Span {
-        Span::new(listed.map(|index| (index, self.column(index).to_owned())).collect(), raw_squares)
+    /// The span of the listed columns; `magnitudes` has an entry for every column.
+    pub(super) fn subspace(
+        &self,
+        listed: impl Iterator<Item = usize>,
+        magnitudes: &[Magnitude],
+    ) -> Subspace {
+        Subspace::new(
+            listed.map(|index| (index, self.column(index).to_owned())).collect(),
+            magnitudes,
+        )
     }
 }
 
 /// An orthonormal basis of some columns, built in their order and skipping the collinear ones.
-pub(super) struct Span {
+pub(super) struct Subspace {
     /// The columns that are not collinear.
     pub kept: Vec<usize>,
     /// Q', with one row for each kept column.
     pub basis: Array2<f64>,
+    /// R, so that Q times it gives the kept columns.
+    pub upper: Array2<f64>,
     /// R⁻¹, so that the kept columns times it give Q.
     pub inverse: Array2<f64>,
 }
 
-impl Span {
-    pub(super) fn new(columns: Vec<(usize, Array1<f64>)>, raw_squares: &[f64]) -> Self {
-        let mut basis = Array2::zeros((columns.len(), raw_squares.len() + 1));
+impl Subspace {
+    pub(super) fn new(columns: Vec<(usize, Array1<f64>)>, magnitudes: &[Magnitude]) -> Self {
+        let mut basis = Array2::zeros((columns.len(), magnitudes.len() + 1));
         let mut inverse = Array2::zeros((columns.len(), columns.len()));
+        let mut upper = inverse.clone();
         let mut kept = Vec::new();
         for (index, mut own) in columns {
+            isard_stop::check();
+            if own.dot(&own) <= COLLINEAR_BELOW * magnitudes[index].raw {
+                continue;
+            }
             let rank = kept.len();
             let mut shared = Array1::zeros(rank);
             // Gram-Schmidt is accurate when it is run twice.
@@ -100,7 +139,7 @@ impl Span {
                 }
             }
             let squares = own.dot(&own);
-            if squares <= COLLINEAR_BELOW * raw_squares[index] {
+            if squares <= COLLINEAR_BELOW * magnitudes[index].polynomial {
                 continue;
             }
             let norm = squares.sqrt();
@@ -108,12 +147,15 @@ impl Span {
             let above = inverse.slice(s![..rank, ..rank]).dot(&shared) / -norm;
             inverse.slice_mut(s![..rank, rank]).assign(&above);
             inverse[[rank, rank]] = 1.0 / norm;
+            upper.slice_mut(s![..rank, rank]).assign(&shared);
+            upper[[rank, rank]] = norm;
             kept.push(index);
         }
         let rank = kept.len();
         Self {
             kept,
             basis: basis.slice(s![..rank, ..]).to_owned(),
+            upper: upper.slice(s![..rank, ..rank]).to_owned(),
             inverse: inverse.slice(s![..rank, ..rank]).to_owned(),
         }
     }

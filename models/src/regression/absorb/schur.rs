@@ -1,19 +1,21 @@
-//! The normal equations of the minor effects, once the major factor is eliminated, and their
-//! solution by preconditioned conjugate gradients.
+//! The normal equations of the minor effects once the major factor is eliminated, which is a Schur
+//! complement, and their solution by preconditioned conjugate gradients.
 
 use std::borrow::Cow;
 use std::cell::OnceCell;
 use std::cmp::Reverse;
 
-use super::Error;
-use super::kernels::{add_scaled, dot, multiply, reciprocal, sum, sum_of_squares, vectorized};
 use super::laplacian::Laplacian;
-use super::layout::Layout;
+use super::sorted_rows::SortedRows;
+use crate::regression::error::Error;
+use crate::regression::kernels::{
+    add_scaled, dot, multiply, reciprocal, sum, sum_of_squares, vectorized,
+};
 
 /// Redundant levels make the equations singular. This share of each level's weight, added to the
 /// diagonal, keeps rounding errors from running away along them; refinement removes its bias.
-const RIDGE: f64 = 1e-12;
-const MAX_ITERATIONS: usize = 100_000;
+pub(super) const RIDGE: f64 = 1e-12;
+pub(super) const MAX_ITERATIONS: usize = 100_000;
 /// About what it costs to factor the Laplacians. A solve that needs more is poorly connected.
 const DIAGONAL_ITERATIONS: usize = 40;
 /// A factor with this few levels cannot slow conjugate gradients by much.
@@ -22,8 +24,8 @@ const FEW_LEVELS: usize = 50;
 const DENSE_CELLS_PER_ROW: usize = 3;
 
 /// S = D'WD − D'WM (M'WM)⁻¹ M'WD, with M the major factor's dummies and D the others'.
-pub(super) struct Reduced<'a> {
-    pub layout: &'a Layout,
+pub(crate) struct SchurComplement<'a> {
+    pub sorted: &'a SortedRows,
     pub weights: &'a [f64],
     /// 1 / the weight of each major level.
     pub inverse_major: Vec<f64>,
@@ -43,25 +45,25 @@ struct Pairs {
     inverse_diagonal: Vec<f64>,
 }
 
-impl<'a> Reduced<'a> {
-    pub(super) fn new(layout: &'a Layout, weights: &'a [f64]) -> Self {
-        let size = layout.minor_levels;
-        let is_dense = layout.width() == 1
-            && size * layout.major_levels() <= DENSE_CELLS_PER_ROW * weights.len();
-        let is_complete = layout.is_complete_table();
+impl<'a> SchurComplement<'a> {
+    pub(crate) fn new(sorted: &'a SortedRows, weights: &'a [f64]) -> Self {
+        let size = sorted.minor_levels;
+        let is_dense = sorted.width() == 1
+            && size * sorted.major_levels() <= DENSE_CELLS_PER_ROW * weights.len();
+        let is_complete = sorted.is_complete_table();
         let mut cells = Vec::new();
         cells.reserve_exact(if is_dense && !is_complete {
-            size * layout.major_levels()
+            size * sorted.major_levels()
         } else {
             0
         });
-        let mut inverse_major = Vec::with_capacity(layout.major_levels());
+        let mut inverse_major = Vec::with_capacity(sorted.major_levels());
         let (mut totals, mut diagonal) = (vec![0.0; size], vec![0.0; size]);
         let mut run_cells = vec![0.0; size];
         vectorized(
             #[inline(always)]
             || {
-                for run in layout.runs() {
+                for run in sorted.runs() {
                     let weights = &weights[run.positions.clone()];
                     let inverse = reciprocal(sum(weights));
                     inverse_major.push(inverse);
@@ -95,7 +97,7 @@ impl<'a> Reduced<'a> {
         // The diagonal of a level that the major factor spans is rounding error.
         let floored = diagonal.iter().zip(&totals).map(|(own, total)| own.max(1e-6 * total));
         Self {
-            layout,
+            sorted,
             weights,
             inverse_major,
             inverse_diagonal: floored.map(reciprocal).collect(),
@@ -107,17 +109,18 @@ impl<'a> Reduced<'a> {
     }
 
     /// The weighted sum of squares of the level means that `gradient` stands for.
-    pub(super) fn size_of(&self, gradient: &[f64]) -> f64 {
+    pub(crate) fn size_of(&self, gradient: &[f64]) -> f64 {
         sum_of_squares(gradient, &self.inverse_totals)
     }
 
     /// Solves S·effects = `gradient`, until what is left of it has a size below `target`.
-    pub(super) fn solve(&self, mut gradient: Vec<f64>, target: f64) -> Result<Vec<f64>, Error> {
+    pub(crate) fn solve(&self, mut gradient: Vec<f64>, target: f64) -> Result<Vec<f64>, Error> {
         let size = gradient.len();
         let (mut effects, mut direction) = (vec![0.0; size], vec![0.0; size]);
         let (mut image, mut descent) = (vec![0.0; size], vec![0.0; size]);
         let mut previous_slope = f64::INFINITY;
         for iteration in 0..MAX_ITERATIONS {
+            isard_stop::check();
             if iteration == DIAGONAL_ITERATIONS && self.pairs.get().is_none() {
                 let pairs = self.pairs.get_or_init(|| self.factor_pairs());
                 if !pairs.laplacians.is_empty() {
@@ -147,11 +150,11 @@ impl<'a> Reduced<'a> {
     }
 
     fn factor_pairs(&self) -> Pairs {
-        let Layout { factors, .. } = self.layout;
+        let SortedRows { factors, .. } = self.sorted;
         let mut large: Vec<usize> =
             (0..factors.len()).filter(|&index| factors[index].levels() > FEW_LEVELS).collect();
         large.sort_by_key(|&index| Reverse(factors[index].levels()));
-        let side = |index: usize| (&factors[index], self.layout.minor_places(index));
+        let side = |index: usize| (&factors[index], self.sorted.minor_places(index));
         let ridge: Vec<f64> = self.totals.iter().map(|total| RIDGE * total).collect();
         let mut pairs =
             Pairs { laplacians: Vec::new(), inverse_diagonal: self.inverse_diagonal.clone() };
@@ -160,7 +163,7 @@ impl<'a> Reduced<'a> {
                 let sides = [side(first), side(second)];
                 pairs.laplacians.push(Laplacian::new(sides, self.weights, &ridge));
             }
-            if let Some(places) = self.layout.minor_places(second) {
+            if let Some(places) = self.sorted.minor_places(second) {
                 pairs.inverse_diagonal[places].fill(0.0);
             }
         }
@@ -182,7 +185,7 @@ impl<'a> Reduced<'a> {
         for ((image, effect), total) in image.iter_mut().zip(effects).zip(&self.totals) {
             *image = own_share * total * effect;
         }
-        match (&self.cells, self.layout.width()) {
+        match (&self.cells, self.sorted.width()) {
             (Some(cells), _) => vectorized(
                 #[inline(always)]
                 || {
@@ -198,14 +201,14 @@ impl<'a> Reduced<'a> {
         }
     }
 
-    /// `WIDTH` is the layout's, so that the inner loops are unrolled, or 0 for any.
+    /// `WIDTH` is the number of minor factors, so that the inner loops are unrolled, or 0 for any.
     #[inline(never)]
     fn apply_by_rows<const WIDTH: usize>(&self, effects: &[f64], image: &mut [f64]) {
-        let width = if WIDTH > 0 { WIDTH } else { self.layout.width() };
+        let width = if WIDTH > 0 { WIDTH } else { self.sorted.width() };
         let image = &mut image[..effects.len()];
         let effect_of =
             |levels: &[u32]| levels.iter().map(|&level| effects[level as usize]).sum::<f64>();
-        for (run, inverse) in self.layout.runs().zip(&self.inverse_major) {
+        for (run, inverse) in self.sorted.runs().zip(&self.inverse_major) {
             let rows = || run.minor.chunks_exact(width).zip(&self.weights[run.positions.clone()]);
             let total: f64 = rows().map(|(levels, weight)| weight * effect_of(levels)).sum();
             let mean = total * inverse;

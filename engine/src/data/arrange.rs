@@ -53,7 +53,7 @@ impl Frame {
 
         let (by, others) = columns.split_at(selection.by.len());
         let mut order: Vec<u32> = (0..self.rows() as u32).collect();
-        drop_keyless(&mut order, by, &mut losses.keyless);
+        let ungrouped = drop_keyless(&mut order, by, &mut losses.keyless).len();
         let unkeyed = groups.take(&drop_keyless(&mut order, others, &mut losses.keyless));
         let sorted =
             extent == Extent::Whole && (dates.is_some() || order.len() <= FULLY_SORTED_ROWS);
@@ -77,6 +77,7 @@ impl Frame {
             table: reorder(self.into_table()),
             dates,
             unkeyed,
+            ungrouped,
             calendar: None,
             weight: selection.weight.map(String::from),
         };

@@ -44,6 +44,21 @@ impl Origin {
     }
 }
 
+/// The files and rows that some rows came from.
+#[derive(Clone, Default, serde::Serialize, serde::Deserialize)]
+pub struct Provenance {
+    pub(super) files: Vec<String>,
+    pub(super) places: Vec<f64>,
+}
+
+impl Provenance {
+    /// Such as `prices.csv, row 17`.
+    pub fn locate(&self, row: usize) -> Option<String> {
+        let origin = Origin { files: self.files.clone(), columns: Vec::new() };
+        Some(origin.locate(*self.places.get(row)?))
+    }
+}
+
 /// What some names rest on.
 pub(super) struct Needs<'a> {
     /// In the order of `[columns]`.

@@ -9,7 +9,7 @@ use isard_tables::{
 };
 use serde::{Deserialize, Serialize};
 
-use super::context::{Context, HIDDEN, SHARE};
+use super::context::{Context, HIDDEN, Origin, Provenance, SHARE};
 
 /// The values of `by` that some rows share. Without `by` there is one group, with no keys.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -60,6 +60,8 @@ pub(super) struct Rows {
     pub(super) dates: Vec<Period>,
     /// The `by` columns of the rows that have a group, but were dropped for want of another key.
     pub(super) unkeyed: Table,
+    /// How many rows were dropped for want of a group.
+    pub(super) ungrouped: usize,
     pub(super) calendar: Option<Calendar>,
     pub(super) weight: Option<String>,
 }
@@ -206,6 +208,33 @@ impl Frame {
             *counts.entry(group).or_default() += 1;
         }
         move |group| counts.get(&group.key()).copied().unwrap_or(0)
+    }
+
+    /// How many rows were dropped for want of a `by` value.
+    pub fn ungrouped(&self) -> usize {
+        self.all.ungrouped
+    }
+
+    /// The greatest common divisor of the gaps between dates, those out of sight included.
+    pub fn date_step(&self) -> u32 {
+        let gaps = self.all.dates.windows(2).map(|pair| pair[0].index().abs_diff(pair[1].index()));
+        let divisor = |mut a: u32, mut b: u32| {
+            while b > 0 && a != 1 {
+                (a, b) = (b, a % b);
+            }
+            a
+        };
+        gaps.fold(0, divisor).max(1)
+    }
+
+    /// Where these rows came from in the first source, for a step that may have to name one.
+    pub fn provenance(&self, rows: &[u32]) -> Provenance {
+        let places = self.all.table.get(&Origin::column_name(0)).and_then(Column::as_numbers);
+        let place = |&row: &u32| Some(places?[self.place(row as usize)]);
+        Provenance {
+            files: self.context.origins.first().map(|it| it.files.clone()).unwrap_or_default(),
+            places: rows.iter().filter_map(place).collect(),
+        }
     }
 
     /// The given rows, in that order.

@@ -62,6 +62,7 @@ mod tests;
 mod time_axis;
 
 pub use crate::data_section;
+pub use context::Provenance;
 pub use frame::{Frame, Group};
 pub use isard_tables::{Expr, FileReport};
 pub use keys::{Crosswalk, Date, Names};

@@ -6,15 +6,29 @@ use serde::{Deserialize, Serialize};
 
 use super::{ColumnNames, SmallSample};
 use isard_engine::Fault;
-use isard_engine::kind::{Job, Outline};
+use isard_engine::kind::{Columns, Job, Outline};
 use isard_engine::step::Delivery;
 
 /// The most collinear terms that a warning names. `fit` names them all.
 const NAMED_IN_WARNINGS: usize = 8;
 
 /// Declares `coefficients` and `fit`.
-pub(crate) fn outline(groups: usize, coefficients: usize) -> Outline {
-    Outline::default().table("coefficients", coefficients, 7).table("fit", groups, 11)
+pub(crate) fn outline(by: &[String], groups: usize, coefficients: usize) -> Outline {
+    let numbers = ["estimate", "std_error", "statistic", "p_value", "conf_low", "conf_high"];
+    let fit = Columns::new()
+        .keys(by)
+        .counts(["n", "missing", "singletons", "separated"])
+        .codes(["collinear"])
+        .counts(["parameters", "clusters"])
+        .numbers(["r2", "r2_within", "deviance"])
+        .counts(["iterations"]);
+    Outline::default()
+        .table(
+            "coefficients",
+            coefficients,
+            Columns::new().keys(by).codes(["term"]).numbers(numbers),
+        )
+        .table("fit", groups, fit)
 }
 
 #[derive(Clone, Copy, Serialize)]
@@ -94,7 +108,7 @@ impl Fitted {
         let RowCounts { used, missing, singletons, separated } = self.fit.rows;
         let (r2, r2_within, deviance, iterations) = match self.fit.quality {
             Quality::LeastSquares { r2, r2_within } => (r2, r2_within, None, None),
-            Quality::Poisson { deviance, iterations } => {
+            Quality::Likelihood { deviance, iterations, .. } => {
                 (None, None, Some(deviance), Some(iterations as f64))
             }
         };

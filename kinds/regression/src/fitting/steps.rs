@@ -94,6 +94,7 @@ impl Fitting {
 
 impl Step for Estimate {
     const STAGE: &'static str = "shared fits";
+    const VERSION: u32 = 2;
     type Output = Fitted;
 
     fn seconds(&self) -> f64 {
@@ -117,6 +118,7 @@ impl Step for Estimate {
 
 impl Step for Infer {
     const STAGE: &'static str = "fit";
+    const VERSION: u32 = 2;
     type Output = Delivery;
 
     fn seconds(&self) -> f64 {

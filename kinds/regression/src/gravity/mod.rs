@@ -22,7 +22,7 @@ use crate::fitting::{
 };
 use isard_engine::Fault;
 use isard_engine::data::{Group, Loader, Sources};
-use isard_engine::kind::{Job, Kind, Outline, Results};
+use isard_engine::kind::{Columns, Job, Kind, Outline, Results};
 use isard_engine::step::{Delivery, Planner, Reader, Ref, Slices, Step, StepType};
 
 const ENDS: [&str; 2] = ["origin", "destination"];
@@ -52,7 +52,7 @@ struct PreparedGroup {
 impl Kind for Gravity {
     const NAME: &'static str = "gravity";
     const SUMMARY: &'static str = "Flows, distance elasticities and trade costs from shipments";
-    const VERSION: u32 = 1;
+    const VERSION: u32 = 2;
     const STEPS: &'static [StepType] = &[
         StepType::of::<fitting::Estimate>(),
         StepType::of::<fitting::Infer>(),
@@ -138,12 +138,22 @@ impl Kind for Gravity {
     fn outline(job: &Job<Spec>, prepared: &Prepared) -> Outline {
         let fitted = prepared.groups.len();
         let groups = fitted + costs::named_count(&job.spec.trade_costs);
-        let outline = fitting::outline(fitted, fitted)
-            .table("flows", prepared.groups.iter().map(|group| group.rows).sum(), 5)
-            .table("elasticities", groups, 2)
+        let by = &*job.spec.data.by;
+        let pairs = || Columns::new().keys(by).codes(ENDS);
+        let outline = fitting::outline(by, fitted, fitted)
+            .table(
+                "flows",
+                prepared.groups.iter().map(|group| group.rows).sum(),
+                pairs().numbers(["value", "distance"]).counts(["shipments"]),
+            )
+            .table("elasticities", groups, Columns::new().keys(by).numbers(["g"]).codes(["source"]))
             .headline("coefficients", "estimate", &["term"]);
         match prepared.places {
-            Some((_, places)) => outline.table("trade_costs", groups * places * places, 5),
+            Some((_, places)) => outline.table(
+                "trade_costs",
+                groups * places * places,
+                pairs().numbers(["miles", "log_cost", "openness"]),
+            ),
             None => outline,
         }
     }

@@ -21,7 +21,7 @@ use crate::fitting::{
 use isard_engine::Fault;
 use isard_engine::data::{Group, Loader, Names, Sources, data_section};
 use isard_engine::fault::counted;
-use isard_engine::kind::{Job, Kind, Outline, Results};
+use isard_engine::kind::{Columns, Job, Kind, Outline, Results};
 use isard_engine::step::{Delivery, Planner, Reader, Ref, Slices, Step, StepType};
 
 pub(crate) struct Impute;
@@ -80,7 +80,7 @@ struct Places {
 impl Kind for Impute {
     const NAME: &'static str = "impute";
     const SUMMARY: &'static str = "Predictions by regression for the places that lack a value";
-    const VERSION: u32 = 1;
+    const VERSION: u32 = 2;
     const STEPS: &'static [StepType] = &[StepType::of::<Predict>()];
     const LATE_KEYS: &'static [&'static str] = &[];
 
@@ -178,9 +178,11 @@ impl Kind for Impute {
         Ok(())
     }
 
-    fn outline(_: &Job<Spec>, prepared: &Self::Prepared) -> Outline {
-        fitting::outline(prepared.len(), prepared.iter().map(|group| group.columns).sum())
-            .table("imputed", prepared.iter().map(|group| group.rows).sum(), 3)
+    fn outline(job: &Job<Spec>, prepared: &Self::Prepared) -> Outline {
+        let Data { by, unit, .. } = &job.spec.data;
+        let columns = Columns::new().keys(&**by).keys([unit]).numbers(["value"]).flags(["imputed"]);
+        fitting::outline(by, prepared.len(), prepared.iter().map(|group| group.columns).sum())
+            .table("imputed", prepared.iter().map(|group| group.rows).sum(), columns)
             .headline("coefficients", "estimate", &["term"])
     }
 
@@ -232,6 +234,7 @@ struct Predict {
 
 impl Step for Predict {
     const STAGE: &'static str = "fit";
+    const VERSION: u32 = 2;
     type Output = Delivery;
 
     fn seconds(&self) -> f64 {

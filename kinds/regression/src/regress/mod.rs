@@ -16,7 +16,7 @@ use crate::fitting::{
 };
 use isard_engine::Fault;
 use isard_engine::data::{Frame, Group, Loader, Names, Selection, Sources, data_section};
-use isard_engine::kind::{Job, Kind, Outline, Results};
+use isard_engine::kind::{Columns, Job, Kind, Outline, Results};
 use isard_engine::step::{Planner, Ref, Slices, StepType};
 
 /// With more groups than this, the formula is evaluated on all of them at once.
@@ -80,7 +80,7 @@ struct PreparedGroup {
 impl Kind for Regress {
     const NAME: &'static str = "regress";
     const SUMMARY: &'static str = "OLS, IV or PPML with fixed effects and clustered errors";
-    const VERSION: u32 = 1;
+    const VERSION: u32 = 2;
     const STEPS: &'static [StepType] =
         &[StepType::of::<fitting::Estimate>(), StepType::of::<fitting::Infer>()];
     const LATE_KEYS: &'static [&'static str] =
@@ -173,14 +173,22 @@ impl Kind for Regress {
 
     fn outline(job: &Job<Spec>, prepared: &Prepared) -> Outline {
         let columns = prepared.groups.iter().map(|group| group.columns).sum();
-        let outline = fitting::outline(prepared.groups.len(), columns).headline(
+        let by = &job.spec.data.by;
+        let outline = fitting::outline(by, prepared.groups.len(), columns).headline(
             "coefficients",
             "estimate",
             &["term"],
         );
         match job.spec.model.formula.instrumented.len() {
             0 => outline,
-            stages => outline.table("first_stage", stages * columns, 4),
+            stages => outline.table(
+                "first_stage",
+                stages * columns,
+                Columns::new()
+                    .keys(&**by)
+                    .codes(["outcome", "term"])
+                    .numbers(["estimate", "std_error"]),
+            ),
         }
     }
 

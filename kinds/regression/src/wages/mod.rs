@@ -18,7 +18,7 @@ use crate::fitting::{
 };
 use isard_engine::Fault;
 use isard_engine::data::{Group, Loader, Names, Sources, data_section};
-use isard_engine::kind::{Job, Kind, Outline, Results};
+use isard_engine::kind::{Columns, Job, Kind, Outline, Results};
 use isard_engine::step::{Delivery, Planner, Reader, Ref, Slices, Step, StepType};
 
 pub(crate) struct Wages;
@@ -71,7 +71,7 @@ impl Kind for Wages {
     const NAME: &'static str = "wages";
     const SUMMARY: &'static str =
         "The wage of an identical worker in each place, from survey records";
-    const VERSION: u32 = 1;
+    const VERSION: u32 = 2;
     const STEPS: &'static [StepType] = &[StepType::of::<Adjust>()];
     const LATE_KEYS: &'static [&'static str] = &[];
 
@@ -137,9 +137,11 @@ impl Kind for Wages {
         Ok(())
     }
 
-    fn outline(_: &Job<Spec>, prepared: &Self::Prepared) -> Outline {
-        fitting::outline(prepared.len(), prepared.iter().map(|group| group.columns).sum())
-            .table("wages", prepared.iter().map(|group| group.place_count).sum(), 3)
+    fn outline(job: &Job<Spec>, prepared: &Self::Prepared) -> Outline {
+        let Data { by, unit, .. } = &job.spec.data;
+        let columns = Columns::new().keys(&**by).keys([unit]).numbers(["wage"]).counts(["n"]);
+        fitting::outline(by, prepared.len(), prepared.iter().map(|group| group.columns).sum())
+            .table("wages", prepared.iter().map(|group| group.place_count).sum(), columns)
             .headline("coefficients", "estimate", &["term"])
     }
 
@@ -201,6 +203,7 @@ struct Adjust {
 
 impl Step for Adjust {
     const STAGE: &'static str = "fit";
+    const VERSION: u32 = 2;
     type Output = Delivery;
 
     fn seconds(&self) -> f64 {

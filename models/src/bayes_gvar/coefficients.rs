@@ -8,7 +8,7 @@ use super::gaussian::{LaneCholesky, draw_one, entries, packed};
 use super::kernels;
 use super::sampler::{Breakdown, Products, Sampler};
 use crate::random::Stream;
-use crate::simd::{Lanes, StreamKey};
+use crate::simd::{LANES, Lanes, StreamKey};
 #[cfg(test)]
 use crate::volatility::geweke::Mistake;
 
@@ -33,12 +33,26 @@ impl Sampler<'_> {
             self.state.pooled.row_mut(variable).assign(&ndarray::aview1(&means));
             self.draw_spread(variable, random);
         }
-        let prior = vec![Lanes::splat(1.0 / self.priors.national_variance); shape.national_terms()];
-        for block in 0..shape.national_blocks() {
-            LaneCholesky::factor(&mut self.cross_products[block], &prior)
-                .map_err(|lane| Breakdown::Coefficients(Self::blame(&shape, block, lane)))?
-                .draw(&mut self.state.coefficients[block], key, block);
+        (0..shape.national_blocks()).try_for_each(|block| self.draw_national(block, key))
+    }
+
+    /// A lane gives no weight to the same-date terms that its equation lacks, and leaves them zero.
+    fn draw_national(&mut self, block: usize, key: StreamKey) -> Result<(), Breakdown> {
+        let (shape, terms) = (&self.design.shape, self.design.shape.national_terms());
+        let counts: [_; LANES] =
+            std::array::from_fn(|lane| shape.national_regressors(block * LANES + lane).count());
+        let has = |term: usize| Lanes(counts.map(|count| f64::from(term < count)));
+        let (precision, linear) =
+            (&mut self.cross_products[block], &mut self.state.coefficients[block]);
+        // An equation lacks only its last terms, so a row's column is there if the row is.
+        for ((row, _), entry) in entries(terms).zip(precision.iter_mut()) {
+            *entry = *entry * has(row);
         }
+        let prior = vec![Lanes::splat(1.0 / self.priors.national_variance); terms];
+        LaneCholesky::factor(precision, &prior)
+            .map_err(|lane| Breakdown::Coefficients(Self::blame(shape, block, lane)))?
+            .draw(linear, key, block);
+        linear.iter_mut().enumerate().for_each(|(term, value)| *value = *value * has(term));
         Ok(())
     }
 
@@ -68,24 +82,34 @@ impl Sampler<'_> {
         prior_precision: &[f64],
         random: &mut Stream,
     ) -> Result<Vec<f64>, Breakdown> {
-        let (shape, terms, prior) =
-            (&self.design.shape, prior_precision.len(), splat(prior_precision));
-        let [mut inverses, mut square, mut estimates, mut estimate] =
-            [packed(terms, 0), terms * terms, terms, terms].map(|size| vec![Lanes::ZERO; size]);
+        let (shape, terms) = (&self.design.shape, prior_precision.len());
+        let (prior, size) = (splat(prior_precision), packed(terms, 0));
+        let [mut sums, mut square, mut estimates, mut solved] =
+            [size, terms * terms, terms, terms].map(|size| vec![Lanes::ZERO; size]);
+        // A unit adds D P⁻¹ A to the precision, and D P⁻¹ c to the linear term. The first equals
+        // D − D P⁻¹ D, which is cheaper, but cancels to nothing if a fixed spread makes D huge.
+        let by_inverse = self.priors.slope_spreads.iter().all(|&(named, _)| named != variable);
         for block in shape.blocks_of(variable) {
+            let present = &self.design.present[block];
+            let of_data = if by_inverse { Vec::new() } else { self.cross_products[block].clone() };
             let cholesky = LaneCholesky::factor(&mut self.cross_products[block], &prior)
                 .map_err(|lane| Breakdown::Coefficients(Self::blame(shape, block, lane)))?;
-            cholesky.add_inverse(&self.design.present[block], &mut square, &mut inverses);
-            estimate.copy_from_slice(&self.state.coefficients[block]);
-            cholesky.solve(&mut estimate);
-            estimates.iter_mut().zip(&estimate).for_each(|(total, &estimate)| *total += estimate);
+            if by_inverse {
+                cholesky.add_inverse(present, &mut square, &mut sums);
+            } else {
+                cholesky.add_solution(&of_data, &mut solved, &mut sums);
+            }
+            solved.copy_from_slice(&self.state.coefficients[block]);
+            cholesky.solve(&mut solved);
+            estimates.iter_mut().zip(&solved).for_each(|(total, &estimate)| *total += estimate);
         }
-        // A unit adds D P⁻¹ A = D − D P⁻¹ D to the precision, and D P⁻¹ c to the linear term.
-        let entry = |((row, column), inverses): ((usize, usize), &Lanes)| {
+        let entry = |((row, column), sum): ((usize, usize), &Lanes)| {
             let diagonal = if row == column { shape.units as f64 } else { 0.0 };
-            prior_precision[row] * (diagonal - inverses.sum() * prior_precision[column])
+            let sum =
+                if by_inverse { diagonal - sum.sum() * prior_precision[column] } else { sum.sum() };
+            prior_precision[row] * sum
         };
-        let precision: Vec<_> = entries(terms).zip(&inverses).map(entry).collect();
+        let precision: Vec<_> = entries(terms).zip(&sums).map(entry).collect();
         let linear: Vec<_> =
             estimates.iter().zip(prior_precision).map(|(sum, d)| d * sum.sum()).collect();
         let prior = vec![1.0 / self.priors.pooled_variance; terms];
@@ -99,13 +123,17 @@ impl Sampler<'_> {
         #[cfg(test)]
         let shape = shape + 0.5 * Mistake::SpreadShape.planted();
         let gamma = Gamma::new(shape, 1.0).expect("the shape is positive");
-        for (term, spread) in state.spread.row_mut(variable).indexed_iter_mut() {
+        for (term, regressor) in design.shape.unit_regressors().enumerate() {
+            if priors.fixed_spread(variable, regressor).is_some() {
+                continue;
+            }
             let mut squares = Lanes::ZERO;
             for block in design.shape.blocks_of(variable) {
                 let gap = state.coefficients[block][term] - state.pooled[[variable, term]];
                 squares += gap * gap * design.present[block];
             }
-            *spread = (priors.spread_scale + squares.sum() / 2.0) / random.sample(gamma);
+            state.spread[[variable, term]] =
+                (priors.spread_scale + squares.sum() / 2.0) / random.sample(gamma);
         }
     }
 }

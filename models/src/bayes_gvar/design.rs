@@ -2,12 +2,13 @@
 
 use std::ops::Range;
 
-use ndarray::{Array1, Array2, ArrayView1, Axis, s};
+use ndarray::{Array2, ArrayView1, Axis, s};
 
 use super::blocks::{Column, in_blocks, splat};
 use super::kernels;
+use super::scaling::{Scaling, Treatment};
 use super::shape::Shape;
-use crate::simd::Lanes;
+use crate::simd::{LANES, Lanes};
 use crate::weights::Weights;
 
 /// Data: one row for each stacked series, and one column for each date, the first lags included.
@@ -16,9 +17,9 @@ pub type Series = Array2<f64>;
 pub struct Design {
     pub(super) shape: Shape,
     pub(super) weights: Weights,
+    pub(super) scaling: Scaling,
+    /// On the sampler's scale, as is all that follows.
     pub(super) series: Series,
-    /// The means over units: variable × date.
-    pub(super) means: Array2<f64>,
     /// Each block's own series, and for blocks of units their neighbours' mean.
     own: Vec<Column>,
     neighbours: Vec<Column>,
@@ -27,6 +28,8 @@ pub struct Design {
     pub(super) ones: Column,
     /// 1 in each block's lanes that hold an equation, and 0 in its padding.
     pub(super) present: Vec<Lanes>,
+    /// Each block's least variances of own errors, if there is a floor.
+    pub(super) floors: Option<Vec<Lanes>>,
 }
 
 /// Blocks that have the same regressors.
@@ -36,9 +39,13 @@ pub(super) struct Family<'a> {
 }
 
 impl Design {
-    pub fn new(shape: Shape, series: Series, weights: Weights) -> Self {
+    pub fn new(shape: Shape, series: Series, weights: Weights, treatment: Treatment) -> Self {
         let dates = shape.lags + shape.periods;
         assert!(series.dim() == (shape.series(), dates) && weights.units() == shape.units);
+        let scaling = Scaling::new(&shape, series.view(), treatment);
+        let series = scaling.apply(series);
+        let floors = (treatment.volatility_floor > 0.0)
+            .then(|| in_blocks(&shape, &scaling.floors.clone().insert_axis(Axis(1))).concat());
         let mut star = Array2::zeros(series.dim());
         let mut means = Array2::zeros((shape.variables, dates));
         for (variable, mut mean) in means.rows_mut().into_iter().enumerate() {
@@ -51,7 +58,21 @@ impl Design {
         let present = in_blocks(&shape, &Array2::ones((shape.series(), 1))).concat();
         let (own, neighbours) = (in_blocks(&shape, &series), in_blocks(&shape, &star));
         let ones = vec![Lanes::splat(1.0); shape.periods];
-        Self { shape, weights, series, means, own, neighbours, common, ones, present }
+        Self { shape, weights, scaling, series, own, neighbours, common, ones, present, floors }
+    }
+
+    pub fn scaling(&self) -> &Scaling {
+        &self.scaling
+    }
+
+    /// 1 in the lanes of a block whose equations have loadings, and 0 in the others.
+    pub(super) fn loaded(&self, block: usize) -> Lanes {
+        let has_none = self.shape.contemporaneous && block < self.shape.national_blocks();
+        if has_none { Lanes::ZERO } else { self.present[block] }
+    }
+
+    pub(super) fn floor(&self, block: usize) -> Option<&Lanes> {
+        self.floors.as_ref()?.get(block)
     }
 
     /// Copies out the left sides of some blocks' equations.
@@ -65,6 +86,9 @@ impl Design {
     pub(super) fn families(&self) -> impl Iterator<Item = Family<'_>> {
         let Shape { national, variables, lags, .. } = self.shape;
         let (series, means) = self.common.split_at(national);
+        let same_date = series[..self.shape.same_date_terms()].iter().map(move |all| &all[lags..]);
+        let mut national =
+            self.lagged(series, lags).chain(self.lagged(means, lags)).chain(same_date.clone());
         let family = |blocks, lagged: &mut dyn Iterator<Item = _>| Family {
             blocks,
             regressors: std::iter::once(&self.ones[..]).chain(lagged).collect(),
@@ -74,10 +98,22 @@ impl Design {
             let blocks = start..start + variables;
             let own = self.lagged(&self.own[blocks.clone()], lags);
             let neighbours = self.lagged(&self.neighbours[blocks.clone()], lags);
-            family(blocks, &mut self.lagged(series, 1).chain(own).chain(neighbours))
+            family(
+                blocks,
+                &mut self.lagged(series, 1).chain(same_date.clone()).chain(own).chain(neighbours),
+            )
         });
-        let mut national = self.lagged(series, lags).chain(self.lagged(means, lags));
         std::iter::once(family(0..first, &mut national)).chain(of_units)
+    }
+
+    /// Each unit's regressors: period × term.
+    pub(super) fn regressors_by_unit(&self) -> impl Iterator<Item = Array2<f64>> {
+        let of_family = |Family { regressors, .. }: Family<'_>| {
+            let size = (self.shape.periods, regressors.len());
+            let of_lane = |lane| Array2::from_shape_fn(size, |(t, at)| regressors[at][t].0[lane]);
+            std::array::from_fn::<_, LANES, _>(of_lane)
+        };
+        self.families().skip(1).flat_map(of_family).take(self.shape.units)
     }
 
     fn lagged<'a>(
@@ -102,20 +138,6 @@ impl Design {
     /// A stacked series, `lag` dates back, in each period.
     pub(super) fn lag_of(&self, series: usize, lag: usize) -> ArrayView1<'_, f64> {
         self.series.slice(s![series, self.window(lag)])
-    }
-
-    /// The errors of one national equation.
-    pub(super) fn national_errors(&self, series: usize, coefficients: &[f64]) -> Array1<f64> {
-        let Shape { national, variables, lags, .. } = self.shape;
-        let own = (1..=lags).flat_map(|lag| (0..national).map(move |at| self.lag_of(at, lag)));
-        let means = (1..=lags).flat_map(|lag| {
-            (0..variables).map(move |at| self.means.slice(s![at, self.window(lag)]))
-        });
-        let mut errors = &self.lag_of(series, 0) - coefficients[0];
-        for (regressor, coefficient) in own.chain(means).zip(&coefficients[1..]) {
-            errors.scaled_add(-coefficient, &regressor);
-        }
-        errors
     }
 
     fn window(&self, lag: usize) -> Range<usize> {

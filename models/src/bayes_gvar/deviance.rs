@@ -23,11 +23,16 @@ impl Sampler<'_> {
         let mut total = Lanes::ZERO;
         for (block, present) in self.design.present.iter().enumerate() {
             let path = &self.state.volatility[block].path[1..];
+            let floor = self.design.floor(block);
             let terms = path.iter().zip(&self.errors[block]).zip(&self.weighted[block]);
             each_part!(|part| {
                 let mut sum = part.splat(0.0);
                 for ((log_variance, error), weighted) in terms.clone() {
-                    sum += part.load(error).mul_add(part.load(weighted), part.load(log_variance));
+                    let log_variance = match floor {
+                        None => part.load(log_variance),
+                        Some(floor) => (part.load(log_variance).exp() + part.load(floor)).ln(),
+                    };
+                    sum += part.load(error).mul_add(part.load(weighted), log_variance);
                 }
                 let so_far = part.load(&total);
                 part.store(&mut total, sum.mul_add(part.load(present), so_far));
@@ -42,7 +47,8 @@ impl Sampler<'_> {
             let (block, lane) = self.place_of_factor(factor);
             self.state.volatility[block].path[1..].iter().map(move |lanes| lanes.0[lane])
         };
-        let constant = (shape.series() * shape.periods) as f64 * libm::log(TAU);
+        let constant = (shape.series() * shape.periods) as f64 * libm::log(TAU)
+            + shape.periods as f64 * self.design.scaling.deviance_per_period();
         Ok(constant + total.sum() + (0..shape.factors).flat_map(of_factor).sum::<f64>())
     }
 }
@@ -93,12 +99,14 @@ impl MeanCovariances {
         let coefficients: Vec<_> = totals.coefficients.iter().map(mean).collect();
         let mut errors = zeros_by_block(shape, |_| shape.periods);
         design.errors(&coefficients, &mut errors);
-        let (errors, variances) = (in_rows(shape, &errors), in_rows(shape, &totals.variances));
+        let (errors, variances) =
+            (in_rows(shape, &errors), in_rows(shape, &totals.equation_variances));
         let of_period = |(period, mut sum): (usize, Array2<f64>)| {
             isard_stop::check();
             sum.diag_mut().assign(&variances.column(period));
             let errors = errors.column(period).insert_axis(Axis(1));
-            normal_deviance((sum * share).view(), errors).ok_or(period)
+            let deviance = normal_deviance((sum * share).view(), errors).ok_or(period)?;
+            Ok::<_, usize>(deviance + design.scaling.deviance_per_period())
         };
         self.periods.zip(self.sums).map(of_period).sum()
     }

@@ -1,29 +1,47 @@
 //! What is kept of a sweep: a [`Draw`] for what needs quantiles, and [`Totals`] for the rest.
 
-use ndarray::Array2;
+use ndarray::{Array2, Axis};
 use serde::{Deserialize, Serialize};
 
 use super::blocks::{Column, in_rows, zeros_by_block};
-use super::shape::Shape;
+use super::design::Design;
+use super::shape::{Shape, Term};
 use crate::simd::Lanes;
 
-/// All that responses, variance shares and history depend on.
+/// All that shocks and forecasts depend on, on the sampler's scale.
 ///
-/// The two long vectors are in single precision, which halves the store and errs a thousand times
-/// less than any affordable number of draws.
+/// The long vectors are in single precision, which halves the store and errs a thousand times less
+/// than any affordable number of draws.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Draw {
-    /// The pooled means and then the pooled standard deviations, variable × term, and then the
-    /// national coefficients, series × term.
-    pub parameters: Vec<f64>,
-    /// −2 ln likelihood given the volatilities, with the factors integrated out.
+    /// −2 ln likelihood in the user's units, given the volatilities and with the factors integrated
+    /// out.
     pub deviance: f64,
+    /// Variable × term.
+    pub(super) pooled_means: Vec<f64>,
+    pub(super) pooled_deviations: Vec<f64>,
+    /// National series × term.
+    pub(super) national_coefficients: Vec<f64>,
     /// Unit × variable × term.
     pub(super) unit_coefficients: Vec<f32>,
     /// Factor × stacked series.
     pub(super) loadings: Vec<f32>,
-    /// The mean over dates of each idiosyncratic variance, and then of each factor's.
+    /// The mean over dates of each own error's variance, and then of each factor's.
     pub(super) mean_variances: Vec<f64>,
+    /// The standard deviation of each national series' own error, and then of each factor, × period.
+    pub(super) shared_deviations: Vec<f32>,
+    /// The last log variance, μ, φ and σ of each own error, and then of each factor.
+    pub(super) processes: Vec<[f32; 4]>,
+}
+
+/// One of the parameters that all units share, by its equation and its place among that one's terms.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+pub enum Parameter {
+    /// The mean about which the units' coefficients scatter.
+    PooledMean(usize, usize),
+    /// The standard deviation of that scatter.
+    PooledDeviation(usize, usize),
+    National(usize, usize),
 }
 
 /// The factors' part of each date's covariance matrix, in one draw.
@@ -41,22 +59,50 @@ pub struct Totals {
     pub(super) draws: usize,
     pub(super) deviance: f64,
     pub(super) coefficients: Vec<Vec<Lanes>>,
-    /// Of each error's whole variance, factors included, and of its square root.
+    /// Of each own error's variance, and of that with the factors' part.
+    pub(super) own_variances: Vec<Column>,
+    pub(super) equation_variances: Vec<Column>,
+    /// Of the variance with the same-date terms' part too, and of its square root.
     pub(super) variances: Vec<Column>,
     pub(super) standard_deviations: Vec<Column>,
 }
 
 impl Shape {
-    /// The length of [`Draw::parameters`].
-    pub fn parameters(&self) -> usize {
-        2 * self.variables * self.unit_terms() + self.national * self.national_terms()
+    /// Each shared parameter, with its regressor.
+    pub fn parameters(&self) -> Vec<(Parameter, Term)> {
+        let mut all = Vec::new();
+        for block in [Parameter::PooledMean, Parameter::PooledDeviation] {
+            for variable in 0..self.variables {
+                let terms = self.unit_regressors().enumerate();
+                all.extend(terms.map(|(at, term)| (block(variable, at), term)));
+            }
+        }
+        for series in 0..self.national {
+            let terms = self.national_regressors(series).enumerate();
+            all.extend(terms.map(|(at, term)| (Parameter::National(series, at), term)));
+        }
+        all
     }
 }
 
 impl Draw {
-    pub(super) fn national_coefficients(&self, shape: &Shape, series: usize) -> &[f64] {
-        let terms = shape.national_terms();
-        &self.parameters[shape.parameters() - (shape.national - series) * terms..][..terms]
+    pub fn parameter(&self, shape: &Shape, parameter: Parameter) -> f64 {
+        let place = |variable: usize, term: usize| variable * shape.unit_terms() + term;
+        match parameter {
+            Parameter::PooledMean(variable, term) => self.pooled_means[place(variable, term)],
+            Parameter::PooledDeviation(variable, term) => {
+                self.pooled_deviations[place(variable, term)]
+            }
+            Parameter::National(series, term) => self.coefficient(shape, series, term),
+        }
+    }
+
+    /// In a stacked series' equation.
+    pub(super) fn coefficient(&self, shape: &Shape, series: usize, term: usize) -> f64 {
+        match series.checked_sub(shape.national) {
+            None => self.national_coefficients[series * shape.national_terms() + term],
+            Some(local) => self.unit_coefficients[local * shape.unit_terms() + term].into(),
+        }
     }
 }
 
@@ -67,6 +113,8 @@ impl Totals {
             draws: 0,
             deviance: 0.0,
             coefficients: zeros_by_block(shape, |terms| terms),
+            own_variances: by_period.clone(),
+            equation_variances: by_period.clone(),
             variances: by_period.clone(),
             standard_deviations: by_period,
         }
@@ -76,6 +124,8 @@ impl Totals {
         self.draws += other.draws;
         self.deviance += other.deviance;
         add_to(&mut self.coefficients, &other.coefficients);
+        add_to(&mut self.own_variances, &other.own_variances);
+        add_to(&mut self.equation_variances, &other.equation_variances);
         add_to(&mut self.variances, &other.variances);
         add_to(&mut self.standard_deviations, &other.standard_deviations);
     }
@@ -88,13 +138,14 @@ impl Totals {
         self.deviance / self.draws as f64
     }
 
-    /// The posterior mean and standard deviation of each error's standard deviation: stacked
-    /// series × period.
-    pub fn volatility(&self, shape: &Shape) -> [Array2<f64>; 2] {
-        let draws = self.draws as f64;
+    /// The posterior mean and standard deviation of each error's standard deviation, in the user's
+    /// units: stacked series × period.
+    pub fn volatility(&self, design: &Design) -> [Array2<f64>; 2] {
+        let (shape, draws) = (&design.shape, self.draws as f64);
         let mean = in_rows(shape, &self.standard_deviations) / draws;
         let squares = in_rows(shape, &self.variances) - &mean * &mean * draws;
         [mean, squares.mapv(|squares| (squares.max(0.0) / (draws - 1.0)).sqrt())]
+            .map(|rows| rows * design.scaling.scales.view().insert_axis(Axis(1)))
     }
 }
 

@@ -1,32 +1,29 @@
-//! The stacked VAR, X(t) = Σ G(j) X(t − j), for eight draws at once.
+//! The stacked VAR, X(t) = Γ X(t) + c + Σ G(j) X(t − j) + u(t), for eight draws at once. This is the
+//! tuned form of [`Var`](crate::var::Var), on the sampler's scale.
 //!
 //! G is never formed. The *signals* of a date are what equations see of it: X, each unit's
 //! neighbours' means, and the means over units. A fixed sparse matrix makes the signals of X, and a
-//! sparse matrix of coefficients makes the next X of the last few dates' signals.
+//! sparse matrix of coefficients makes the next X of the last few dates' signals. Γ holds the
+//! same-date terms, and is strictly lower triangular, so S = (I − Γ)⁻¹ is a substitution.
 
 use super::design::Design;
-use super::draw::Draw;
-use super::shape::Shape;
+use super::kernels::{add_scaled, dot};
+use super::octet::Octet;
+use super::shape::{Shape, Term};
 use super::sparse::Sparse;
-use crate::simd::{LANES, Lanes};
+use crate::simd::Lanes;
 
-/// Where a coefficient lies in a [`Draw`].
-#[derive(Clone, Copy, Default)]
-enum Source {
-    #[default]
-    Padding,
-    Unit(usize),
-    National {
-        series: usize,
-        term: usize,
-    },
-}
+/// A coefficient, by its stacked series and its place among that equation's terms.
+type Place = (usize, usize);
 
-/// What all draws have in common. Each matrix comes with its transpose.
-pub(super) struct SparseForm {
-    shape: Shape,
+/// Where each coefficient goes, which is the same for all draws. Each matrix comes with its
+/// transpose.
+pub(super) struct SparseForm<'a> {
+    design: &'a Design,
     signals: [Sparse<f64>; 2],
-    coefficients: [Sparse<Source>; 2],
+    lagged: [Sparse<Option<Place>>; 2],
+    /// For each national series, its same-date coefficients in the equations after its own.
+    same_date: Vec<Vec<Place>>,
 }
 
 impl Shape {
@@ -41,96 +38,98 @@ impl Shape {
     fn mean_signal(&self, variable: usize) -> usize {
         self.neighbours_signal(self.units, variable)
     }
-
-    /// The places of some of a date's signals in a memory of `lags` dates, the latest first.
-    fn at_lags(
-        &self,
-        first: usize,
-        count: usize,
-        lags: usize,
-    ) -> impl Iterator<Item = usize> + use<> {
-        let signals = self.signals();
-        (0..lags).flat_map(move |lag| lag * signals + first..lag * signals + first + count)
-    }
 }
 
-impl SparseForm {
-    pub(super) fn new(design: &Design) -> Self {
-        let shape = design.shape;
-        let Shape { units, variables, national, lags, .. } = shape;
+impl<'a> SparseForm<'a> {
+    pub(super) fn new(design: &'a Design) -> Self {
+        let shape = &design.shape;
         let mut signals: Vec<_> = (0..shape.series()).map(|series| (series, series, 1.0)).collect();
-        let mut coefficients = Vec::new();
-        for series in 0..national {
-            let means = shape.at_lags(shape.mean_signal(0), variables, lags);
-            let terms = shape.at_lags(0, national, lags).chain(means).zip(1..);
-            coefficients
-                .extend(terms.map(|(at, term)| (series, at, Source::National { series, term })));
-        }
-        for (unit, variable) in (0..units * variables).map(|at| (at / variables, at % variables)) {
-            let series = shape.stacked(unit, variable);
-            signals.push((shape.mean_signal(variable), series, 1.0 / units as f64));
-            signals.extend(design.weights.row(unit).iter().map(|neighbour| {
-                let theirs = shape.stacked(neighbour.unit, variable);
-                (shape.neighbours_signal(unit, variable), theirs, neighbour.weight)
-            }));
-            let own = shape.at_lags(shape.stacked(unit, 0), variables, lags);
-            let neighbours = shape.at_lags(shape.neighbours_signal(unit, 0), variables, lags);
-            let first = (series - national) * shape.unit_terms() + 1;
-            let terms = (0..national).chain(own).chain(neighbours).zip(first..);
-            coefficients.extend(terms.map(|(at, source)| (series, at, Source::Unit(source))));
+        let (mut lagged, mut same_date) = (Vec::new(), vec![Vec::new(); shape.same_date_terms()]);
+        for equation in 0..shape.series() {
+            let local = shape.unstacked(equation);
+            let terms: Vec<_> = match local {
+                None => shape.national_regressors(equation).collect(),
+                Some(_) => shape.unit_regressors().collect(),
+            };
+            for (at, term) in terms.into_iter().enumerate() {
+                let (signal, lag) = match (term, local) {
+                    (Term::National { series, lag }, _) => (series, lag),
+                    (Term::Star { variable, lag }, None) => (shape.mean_signal(variable), lag),
+                    (Term::Star { variable, lag }, Some((unit, _))) => {
+                        (shape.neighbours_signal(unit, variable), lag)
+                    }
+                    (Term::Own { variable, lag }, Some((unit, _))) => {
+                        (shape.stacked(unit, variable), lag)
+                    }
+                    (Term::Intercept | Term::Own { .. }, _) => continue,
+                };
+                match lag.checked_sub(1) {
+                    None => same_date[signal].push((equation, at)),
+                    Some(older) => {
+                        let column = older * shape.signals() + signal;
+                        lagged.push((equation, column, Some((equation, at))));
+                    }
+                }
+            }
+            if let Some((unit, variable)) = local {
+                signals.push((shape.mean_signal(variable), equation, 1.0 / shape.units as f64));
+                signals.extend(design.weights.row(unit).iter().map(|neighbour| {
+                    let theirs = shape.stacked(neighbour.unit, variable);
+                    (shape.neighbours_signal(unit, variable), theirs, neighbour.weight)
+                }));
+            }
         }
         Self {
-            shape,
+            design,
             signals: Sparse::and_transpose([shape.signals(), shape.series()], &signals),
-            coefficients: Sparse::and_transpose(
-                [shape.series(), lags * shape.signals()],
-                &coefficients,
-            ),
+            lagged: Sparse::and_transpose([shape.series(), shape.lags * shape.signals()], &lagged),
+            same_date,
         }
     }
 
-    /// The recursion X(t) = Σ G(j) X(t − j), with a draw in each lane.
-    pub(super) fn forwards(&self, draws: &[&Draw; LANES]) -> Recursion<'_> {
+    /// The recursion X(t) = S Σ G(j) X(t − j).
+    pub(super) fn forwards(&self, draws: &Octet) -> Recursion<'_> {
         self.recursion(draws, false)
     }
 
-    /// The same with each G(j) transposed. From a unit vector it yields one row of each moving
-    /// average matrix, where [`Self::forwards`] yields a column.
-    pub(super) fn transposed(&self, draws: &[&Draw; LANES]) -> Recursion<'_> {
+    /// The same, transposed. It yields the *exposures* of a weighted sum of the series: how much
+    /// each equation's error moves it, so many dates later.
+    pub(super) fn transposed(&self, draws: &Octet) -> Recursion<'_> {
         self.recursion(draws, true)
     }
 
-    fn recursion(&self, draws: &[&Draw; LANES], transposed: bool) -> Recursion<'_> {
-        let shape = &self.shape;
-        let gather = |source| match source {
-            Source::Padding => Lanes::ZERO,
-            Source::Unit(at) => Lanes(draws.map(|draw| f64::from(draw.unit_coefficients[at]))),
-            Source::National { series, term } => {
-                Lanes(draws.map(|draw| draw.national_coefficients(shape, series)[term]))
-            }
-        };
+    fn recursion(&self, draws: &Octet, transposed: bool) -> Recursion<'_> {
+        let shape = &self.design.shape;
+        let gather = |(series, term)| draws.gather(|draw| draw.coefficient(shape, series, term));
+        let lagged = &self.lagged[usize::from(transposed)];
+        let column = |places: &Vec<Place>| places.iter().copied().map(gather).collect();
         Recursion {
+            design: self.design,
             transposed,
             signals: &self.signals[usize::from(transposed)],
-            coefficients: self.coefficients[usize::from(transposed)].map(gather),
+            lagged: lagged.map(|place| place.map_or(Lanes::ZERO, gather)),
+            same_date: self.same_date.iter().map(column).collect(),
+            intercepts: (0..shape.series()).map(|series| gather((series, 0))).collect(),
             now: vec![Lanes::ZERO; shape.series()],
             memory: vec![Lanes::ZERO; shape.lags * shape.signals()],
             carried: Vec::new(),
-            width: shape.signals(),
         }
     }
 }
 
 pub(super) struct Recursion<'a> {
+    design: &'a Design,
     transposed: bool,
     signals: &'a Sparse<f64>,
-    coefficients: Sparse<Lanes>,
+    lagged: Sparse<Lanes>,
+    /// The columns of Γ, below the diagonal.
+    same_date: Vec<Vec<Lanes>>,
+    intercepts: Vec<Lanes>,
     /// X(t), to which a caller may add a shock.
     pub(super) now: Vec<Lanes>,
+    /// The signals of the dates before, the latest first.
     memory: Vec<Lanes>,
     carried: Vec<Lanes>,
-    /// The signals of one date.
-    width: usize,
 }
 
 impl Recursion<'_> {
@@ -139,60 +138,115 @@ impl Recursion<'_> {
         self.memory.fill(Lanes::ZERO);
     }
 
+    /// Starts afresh from the impact of these errors of the equations.
+    pub(super) fn start_from_errors(&mut self, errors: &[Lanes]) {
+        self.reset();
+        self.now.copy_from_slice(errors);
+        self.apply_same_date();
+    }
+
+    /// Starts a transposed recursion afresh, for a weighted sum of series in the user's units.
+    pub(super) fn start_from_sum(&mut self, weights: &[(usize, f64)]) {
+        self.reset();
+        for &(series, weight) in weights {
+            self.now[series] = Lanes::splat(weight * self.design.scaling.scales[series]);
+        }
+        self.apply_same_date();
+    }
+
     pub(super) fn advance(&mut self) {
-        isard_stop::check();
-        let Self { signals, coefficients, now, memory, carried, width, .. } = self;
-        if self.transposed {
-            carried.clear();
-            carried.extend_from_slice(&memory[*width..]);
-            coefficients.multiply(now, memory);
-            memory.iter_mut().zip(carried).for_each(|(total, carried)| *total += *carried);
-            signals.multiply(memory, now);
-        } else {
-            let older = memory.len() - *width;
-            memory.copy_within(..older, *width);
-            signals.multiply(now, &mut memory[..*width]);
-            coefficients.multiply(memory, now);
+        self.apply_lags();
+        self.apply_same_date();
+    }
+
+    /// A weighted sum of the series now, in the user's units but without their centres.
+    pub(super) fn sum(&self, weights: &[(usize, f64)]) -> Lanes {
+        let scales = &self.design.scaling.scales;
+        let term = |&(series, weight): &(usize, f64)| self.now[series] * (weight * scales[series]);
+        weights.iter().map(term).fold(Lanes::ZERO, |sum, term| sum + term)
+    }
+
+    /// The equations' errors in the data: period × stacked series.
+    pub(super) fn errors(&mut self) -> Vec<Vec<Lanes>> {
+        let Shape { lags, periods, .. } = self.design.shape;
+        self.start_from_data(lags);
+        let of_date = |date| {
+            self.apply_lags();
+            let mut errors = self.now.clone();
+            self.observe(date);
+            for (series, column) in self.same_date.iter().enumerate() {
+                add_scaled(&mut errors[series + 1..], &self.now[series], column);
+            }
+            for ((error, &value), &intercept) in
+                errors.iter_mut().zip(&self.now).zip(&self.intercepts)
+            {
+                *error = value - intercept - *error;
+            }
+            errors
+        };
+        (lags..lags + periods).map(of_date).collect()
+    }
+
+    /// Starts afresh from the data before `date`, so that the next step leads to that date.
+    pub(super) fn start_from_data(&mut self, date: usize) {
+        self.reset();
+        for earlier in date - self.design.shape.lags..date {
+            self.apply_lags();
+            self.observe(earlier);
         }
     }
 
-    /// Whether each lane's spectral radius is above 1, by power iteration from `start`.
-    ///
-    /// A lane is settled once it has grown or shrunk 1,000-fold since its transients died away.
-    /// Those left, whose radius is within a percent of 1, go by their growth in the second half.
-    pub(super) fn explodes(&mut self, start: &[f64]) -> [bool; LANES] {
-        const STRIDE: usize = 16;
-        const TRANSIENT_STRIDES: usize = 3;
-        const STRIDES: usize = 64;
-        const DECISIVE: f64 = 6.9;
-        self.reset();
-        self.now.iter_mut().zip(start).for_each(|(now, &start)| *now = Lanes::splat(start));
-        let mut settled = [None; LANES];
-        let (mut growth, mut late_growth) = (Lanes::ZERO, Lanes::ZERO);
-        for stride in 0..STRIDES {
-            (0..STRIDE).for_each(|_| self.advance());
-            let step = self.normalise();
-            growth += if stride < TRANSIENT_STRIDES { Lanes::ZERO } else { step };
-            late_growth += if stride < STRIDES / 2 { Lanes::ZERO } else { step };
-            for ((settled, growth), step) in settled.iter_mut().zip(growth.0).zip(step.0) {
-                if !step.is_finite() {
-                    settled.get_or_insert(step != f64::NEG_INFINITY);
-                } else if growth.abs() > DECISIVE {
-                    settled.get_or_insert(growth > 0.0);
-                }
-            }
-            if settled.iter().all(Option::is_some) {
-                break;
-            }
+    /// A step of the whole model, intercepts included, with these errors of the equations.
+    pub(super) fn simulate(&mut self, errors: &[Lanes]) {
+        self.apply_lags();
+        for ((now, &intercept), &error) in self.now.iter_mut().zip(&self.intercepts).zip(errors) {
+            *now += intercept + error;
         }
-        std::array::from_fn(|lane| settled[lane].unwrap_or(late_growth.0[lane] > 0.0))
+        self.apply_same_date();
     }
 
     /// Scales the state to length 1, and returns the logarithm of the length that it had.
-    fn normalise(&mut self) -> Lanes {
-        let squares = self.now.iter().chain(&self.memory).fold(Lanes::ZERO, |sum, &x| sum + x * x);
+    pub(super) fn normalise(&mut self) -> Lanes {
+        let squares = dot(&self.now, &self.now) + dot(&self.memory, &self.memory);
         let scale = Lanes(squares.0.map(|squares| 1.0 / squares.sqrt()));
         self.now.iter_mut().chain(&mut self.memory).for_each(|value| *value = *value * scale);
         Lanes(squares.0.map(|squares| libm::log(squares) / 2.0))
+    }
+
+    fn observe(&mut self, date: usize) {
+        let values = self.design.series.column(date);
+        self.now.iter_mut().zip(values).for_each(|(now, &value)| *now = Lanes::splat(value));
+    }
+
+    fn apply_lags(&mut self) {
+        isard_stop::check();
+        let width = self.design.shape.signals();
+        let Self { signals, lagged, now, memory, carried, .. } = self;
+        if self.transposed {
+            carried.clear();
+            carried.extend_from_slice(&memory[width..]);
+            lagged.multiply(now, memory);
+            memory.iter_mut().zip(carried).for_each(|(total, carried)| *total += *carried);
+            signals.multiply(memory, now);
+        } else {
+            let older = memory.len() - width;
+            memory.copy_within(..older, width);
+            signals.multiply(now, &mut memory[..width]);
+            lagged.multiply(memory, now);
+        }
+    }
+
+    /// Multiplies `now` by S, or by its transpose.
+    fn apply_same_date(&mut self) {
+        let count = self.same_date.len();
+        for step in 0..count {
+            let series = if self.transposed { count - 1 - step } else { step };
+            let (earlier, later) = self.now.split_at_mut(series + 1);
+            if self.transposed {
+                earlier[series] += dot(&self.same_date[series], later);
+            } else {
+                add_scaled(later, &earlier[series], &self.same_date[series]);
+            }
+        }
     }
 }

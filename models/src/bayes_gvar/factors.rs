@@ -54,9 +54,7 @@ impl Sampler<'_> {
             LaneCholesky::factor(&mut self.factor_products[block], &prior)
                 .map_err(|lane| Breakdown::Loadings(Self::blame(shape, block, lane)))?
                 .draw(loadings, key, block);
-            loadings
-                .iter_mut()
-                .for_each(|loading| *loading = *loading * self.design.present[block]);
+            loadings.iter_mut().for_each(|loading| *loading = *loading * self.design.loaded(block));
         }
         Ok(())
     }
@@ -118,7 +116,10 @@ impl Sampler<'_> {
         let others: Vec<_> = (0..shape.factors).filter(|&other| other != factor).collect();
         let mut shared = Array2::ones((shape.shared_terms() + others.len(), shape.periods));
         let lagged = (0..shape.national).map(|series| design.lag_of(series, 1));
-        let paths = lagged.chain(others.iter().map(|&other| self.state.factors.row(other)));
+        let same_date = (0..shape.same_date_terms()).map(|series| design.lag_of(series, 0));
+        let paths = lagged
+            .chain(same_date)
+            .chain(others.iter().map(|&other| self.state.factors.row(other)));
         shared.outer_iter_mut().skip(1).zip(paths).for_each(|(mut row, path)| row.assign(&path));
 
         let weighted = &shared * &self.factor_precisions(factor);
@@ -201,7 +202,7 @@ impl Sampler<'_> {
     pub(super) fn rescale_factor(&mut self, factor: usize, random: &mut Stream) {
         let (block, lane) = self.place_of_factor(factor);
         let Self { design, priors, state, .. } = self;
-        let degrees = design.shape.series() as f64;
+        let degrees = (design.shape.series() - design.shape.same_date_terms()) as f64;
         #[cfg(test)]
         let degrees = degrees + Mistake::RescaleDegrees.planted();
         let [squares, _] =

@@ -29,6 +29,7 @@ impl<'a> LaneCholesky<'a> {
     ///
     /// Fails with the first lane in which it is not positive definite.
     pub(super) fn factor(precision: &'a mut [Lanes], prior: &[Lanes]) -> Result<Self, usize> {
+        isard_stop::check();
         let size = prior.len();
         each_part!(|part| {
             // By columns, whose entries do not wait for each other.
@@ -126,6 +127,18 @@ impl<'a> LaneCholesky<'a> {
                 }
             }
         });
+    }
+
+    /// Adds the lower triangle of P⁻¹ A to the packed `total`, where A is symmetric and packed.
+    /// `solved` is room for one column.
+    pub(super) fn add_solution(self, matrix: &[Lanes], solved: &mut [Lanes], total: &mut [Lanes]) {
+        for column in 0..self.size {
+            for (row, value) in solved.iter_mut().enumerate() {
+                *value = matrix[packed(row.max(column), row.min(column))];
+            }
+            self.solve(solved);
+            (column..self.size).for_each(|row| total[packed(row, column)] += solved[row]);
+        }
     }
 
     /// ln det P.

@@ -222,12 +222,52 @@ pub(super) fn log_squares(values: &mut [Lanes]) {
     });
 }
 
-/// `precisions` = exp(−`log_variances`) in the lanes that are `present`, and 0 in the others.
-pub(super) fn precisions(log_variances: &[Lanes], present: &Lanes, precisions: &mut [Lanes]) {
+/// `precisions` = 1 / (exp `log_variances` + `floor`) in the lanes that are `present`, and 0 in the
+/// others.
+pub(super) fn precisions(
+    log_variances: &[Lanes],
+    floor: Option<&Lanes>,
+    present: &Lanes,
+    precisions: &mut [Lanes],
+) {
     each_part!(|part| {
         let (zero, present) = (part.splat(0.0), part.load(present));
         for (precision, log_variance) in precisions.iter_mut().zip(log_variances) {
-            part.store(precision, zero.if_less(present, (-part.load(log_variance)).exp(), zero));
+            let value = match floor {
+                None => (-part.load(log_variance)).exp(),
+                Some(floor) => 1.0 / (part.load(log_variance).exp() + part.load(floor)),
+            };
+            part.store(precision, zero.if_less(present, value, zero));
+        }
+    });
+}
+
+/// Σ `left` × `right`, in four running sums that do not wait for each other.
+pub(super) fn dot(left: &[Lanes], right: &[Lanes]) -> Lanes {
+    assert_eq!(left.len(), right.len());
+    let ((left, left_rest), (right, right_rest)) = (left.as_chunks::<4>(), right.as_chunks::<4>());
+    let mut result = Lanes::ZERO;
+    each_part!(|part| {
+        let mut sums = [part.splat(0.0); 4];
+        for (left, right) in left.iter().zip(right) {
+            for at in 0..4 {
+                sums[at] = part.load(&left[at]).mul_add(part.load(&right[at]), sums[at]);
+            }
+        }
+        for (left, right) in left_rest.iter().zip(right_rest) {
+            sums[0] = part.load(left).mul_add(part.load(right), sums[0]);
+        }
+        part.store(&mut result, (sums[0] + sums[1]) + (sums[2] + sums[3]));
+    });
+    result
+}
+
+/// Adds `factor` × `terms` to `totals`.
+pub(super) fn add_scaled(totals: &mut [Lanes], factor: &Lanes, terms: &[Lanes]) {
+    assert_eq!(totals.len(), terms.len());
+    each_part!(|part| {
+        for (total, term) in totals.iter_mut().zip(terms) {
+            part.store(total, part.load(factor).mul_add(part.load(term), part.load(total)));
         }
     });
 }

@@ -46,10 +46,11 @@ impl<'a> Products<'a> {
 
 pub struct Sampler<'a> {
     pub(super) design: &'a Design,
-    pub(super) priors: Priors,
+    pub(super) priors: &'a Priors,
     pub(super) state: State,
     pub(super) families: Vec<Products<'a>>,
-    /// exp(−h) of each of the state's volatility processes, and zero in the padding.
+    /// One over the variance of each of the state's volatility processes, its floor included, and
+    /// zero in the padding.
     pub(super) precisions: Vec<Column>,
     /// Each factor's path, the same in every lane.
     pub(super) factor_columns: Vec<Column>,
@@ -62,7 +63,7 @@ pub struct Sampler<'a> {
 }
 
 impl<'a> Sampler<'a> {
-    pub fn new(design: &'a Design, priors: Priors, state: State) -> Self {
+    pub fn new(design: &'a Design, priors: &'a Priors, state: State) -> Self {
         let shape = &design.shape;
         let (column, state_blocks) = (vec![Lanes::ZERO; shape.periods], state.volatility.len());
         let mut sampler = Self {
@@ -113,7 +114,7 @@ impl<'a> Sampler<'a> {
     pub(super) fn update_precisions(&mut self, block: usize) {
         let present = self.design.present.get(block).unwrap_or(const { &Lanes::splat(1.0) });
         let path = &self.state.volatility[block].path[1..];
-        kernels::precisions(path, present, &mut self.precisions[block]);
+        kernels::precisions(path, self.design.floor(block), present, &mut self.precisions[block]);
     }
 
     /// The series to blame for a failure in a lane. Padding fails only along with a real equation.

@@ -6,7 +6,7 @@
 //! | To find | Use |
 //! | --- | --- |
 //! | Stability | [`Var::companion`], [`Var::spectral_radius`] |
-//! | A shock's impact | [`generalised_impact`], [`orthogonal_impacts`] |
+//! | A shock's impact | [`generalised_impact`], [`orthogonal_impacts`], [`Identification`] |
 //! | Its later effects | [`Var::responses`], [`Var::moving_averages`] |
 //! | Its importance | [`Var::variance_shares`], [`Var::historical_contribution`] |
 //! | Forecasts | [`Var::simulate`], [`Var::forecast_covariance`], [`Var::conditioned`] |
@@ -18,6 +18,7 @@
 mod accuracy;
 mod conditions;
 mod decomposition;
+mod identification;
 mod impact;
 mod system;
 #[cfg(test)]
@@ -25,5 +26,6 @@ mod tests;
 
 pub use accuracy::{Accuracy, autoregression, random_walk};
 pub use conditions::{Condition, DependentCondition, Target};
+pub use identification::{Identification, Restriction, Sign};
 pub use impact::{DependentShock, generalised_impact, orthogonal_impacts};
 pub use system::Var;

@@ -10,6 +10,7 @@ use std::ops::RangeInclusive;
 use serde::Serialize;
 
 use isard_engine::Fault;
+use isard_engine::fault::counted;
 use isard_engine::step::{Planner, Reader, Ref, Step};
 
 #[derive(Clone, Copy, Serialize)]
@@ -65,6 +66,18 @@ impl Schedule {
     /// The draws that each chain keeps.
     pub fn kept(&self) -> usize {
         (self.sweeps - self.burn) / self.thin
+    }
+
+    /// The draws kept over all chains.
+    pub fn draws(&self) -> usize {
+        self.chains * self.kept()
+    }
+
+    /// As a report states it.
+    pub fn describe(&self) -> String {
+        let Self { sweeps, burn, thin, .. } = self;
+        let chains = counted(self.chains, "chain");
+        format!("{chains} of {sweeps} sweeps; after the first {burn}, one in {thin} is kept")
     }
 
     /// The sweep that gave a chain's draw, counted from 0.

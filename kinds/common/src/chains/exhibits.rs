@@ -3,7 +3,7 @@
 use isard_tables::exhibit::{self, Exhibit, Rows};
 use isard_tables::{Column, Frequency, Period, Table};
 
-use super::tables::MIXED;
+use super::mixing::{MIXED, verdict};
 use crate::bands::{level, percent};
 use isard_engine::Fault;
 use isard_engine::kind::Job;
@@ -47,13 +47,16 @@ pub fn diagnostics_table(
     if_unmixed: &str,
 ) -> Result<Exhibit, Fault> {
     let rhats = diagnostics.column("rhat")?.as_numbers().unwrap_or_default();
-    let mut rows: Vec<u32> = (0..rhats.len() as u32).collect();
-    rows.sort_by(|&a, &b| rhats[b as usize].abs().total_cmp(&rhats[a as usize].abs()));
+    let mut rows: Vec<u32> =
+        (0..rhats.len() as u32).filter(|&row| !rhats[row as usize].is_nan()).collect();
+    rows.sort_by(|&a, &b| rhats[b as usize].total_cmp(&rhats[a as usize]));
+    let diagnosed = rows.len();
     rows.truncate(DIAGNOSTICS_SHOWN);
-    let verdict = match rhats.iter().filter(|rhat| rhat.is_nan() || **rhat > MIXED).count() {
+    let [verdict, meaning] = verdict(rhats.iter().copied().fold(0.0, f64::max));
+    let verdict = match rhats.iter().filter(|&&rhat| rhat > MIXED).count() {
         0 => format!("None is above {MIXED}, so nothing suggests that the chains have not mixed."),
-        1 => format!("The chains have not mixed: one is above {MIXED}. {if_unmixed}"),
-        count => format!("The chains have not mixed: {count} are above {MIXED}. {if_unmixed}"),
+        1 => format!("{verdict}: one is above {MIXED}. {meaning} {if_unmixed}"),
+        count => format!("{verdict}: {count} are above {MIXED}. {meaning} {if_unmixed}"),
     };
     let mut worst = diagnostics.take(&rows);
     // The report's usual three digits would hide what matters in a number so near to 1.
@@ -64,7 +67,7 @@ pub fn diagnostics_table(
         .column_as("rhat", "R-hat")
         .column_as("ess_bulk", "Effective draws, bulk")
         .column_as("ess_tail", "Effective draws, tails");
-    let which = match rhats.len() {
+    let which = match diagnosed {
         all if all > rows.len() => format!("The {} largest of {all}", rows.len()),
         _ => "The".to_owned(),
     };

@@ -14,31 +14,64 @@ const MAX_CHAINS: usize = 64;
 const MAX_SWEEPS: usize = 20_000_000;
 const MAX_DRAWS: usize = 400_000;
 
-#[derive(Serialize, Deserialize, JsonSchema)]
-#[serde(default, deny_unknown_fields)]
-pub struct SamplerKeys {
-    /// Independent chains, each from its own random start.
-    chains: usize,
-    /// The length of each chain, burn-in included. Raising it continues the chains.
-    sweeps: usize,
-    /// The first sweeps, which are not kept. By default half of them.
-    burn: Option<usize>,
-    /// After the burn-in, one sweep in this many is kept.
-    thin: usize,
-    /// Also writes `draws.parquet`: every kept draw of each quantity in `diagnostics`.
-    pub export: bool,
+/// Declares a kind's `[sampler]`: the keys that all share, and then its own, which have defaults.
+///
+/// `#[serde(flatten)]` would do the same, but an unknown key would lose its line and its nearest
+/// known key.
+#[macro_export]
+macro_rules! sampler_section {
+    ($visibility:vis struct $name:ident { $($(#[$doc:meta])* $key:ident: $type:ty,)* }) => {
+        #[derive(serde::Serialize, serde::Deserialize, schemars::JsonSchema)]
+        #[serde(default, deny_unknown_fields)]
+        $visibility struct $name {
+            /// Independent chains, each from its own random start.
+            chains: usize,
+            /// The length of each chain, burn-in included. Raising it continues the chains.
+            sweeps: usize,
+            /// The first sweeps, which are not kept. By default half of them.
+            burn: Option<usize>,
+            /// After the burn-in, one sweep in this many is kept.
+            thin: usize,
+            /// Also writes `draws.parquet`: every kept draw of each quantity in `diagnostics`.
+            $visibility export: bool,
+            $($(#[$doc])* $visibility $key: $type,)*
+        }
+
+        impl Default for $name {
+            fn default() -> Self {
+                Self {
+                    chains: 4,
+                    sweeps: 10_000,
+                    burn: None,
+                    thin: 5,
+                    export: false,
+                    $($key: Default::default(),)*
+                }
+            }
+        }
+
+        impl $name {
+            $visibility fn schedule(&self) -> Result<$crate::chains::Schedule, isard_engine::Fault> {
+                $crate::chains::Schedule::checked(self.chains, self.sweeps, self.burn, self.thin)
+            }
+
+            /// The draws kept over all chains.
+            $visibility fn draws(&self) -> usize {
+                self.schedule().map_or(0, |schedule| schedule.draws())
+            }
+        }
+    };
 }
 
-impl Default for SamplerKeys {
-    fn default() -> Self {
-        Self { chains: 4, sweeps: 10_000, burn: None, thin: 5, export: false }
-    }
-}
-
-impl SamplerKeys {
-    pub fn schedule(&self) -> Result<Schedule, Fault> {
-        let Self { chains, sweeps, thin, .. } = *self;
-        let burn = self.burn.unwrap_or(sweeps / 2);
+impl Schedule {
+    /// From the keys of `[sampler]`.
+    pub fn checked(
+        chains: usize,
+        sweeps: usize,
+        burn: Option<usize>,
+        thin: usize,
+    ) -> Result<Self, Fault> {
+        let (burn_moves, burn) = (burn.is_none(), burn.unwrap_or(sweeps / 2));
         let some = format!("from 1 to {MAX_CHAINS}");
         require((1..=MAX_CHAINS).contains(&chains), "sampler.chains", chains, some)?;
         let most = MAX_SWEEPS / chains;
@@ -55,12 +88,17 @@ impl SamplerKeys {
         require(kept >= least, "sampler.sweeps", sweeps, enough)?;
         let few = format!("large enough to keep at most {MAX_DRAWS} draws, not {}", chains * kept);
         require(chains * kept <= MAX_DRAWS, "sampler.thin", thin, few)?;
-        Ok(Schedule { chains, sweeps, burn, thin, burn_moves: self.burn.is_none() })
+        Ok(Self { chains, sweeps, burn, thin, burn_moves })
     }
 
-    /// The draws kept over all chains.
-    pub fn draws(&self) -> usize {
-        self.schedule().map_or(0, |schedule| schedule.chains * schedule.kept())
+    /// Refuses to run so many fits that their sweeps pass the limit of one.
+    pub fn check_fits(&self, key: &str, fits: usize) -> Result<(), Fault> {
+        let sweeps = fits * self.chains * self.sweeps;
+        let complaint = format!(
+            "makes {fits} fits of {sweeps} sweeps in all, and the limit is {MAX_SWEEPS}. Take fewer, \
+             or lower `sampler.sweeps` or `sampler.chains`."
+        );
+        if sweeps <= MAX_SWEEPS { Ok(()) } else { Err(Fault::key(key, complaint)) }
     }
 }
 

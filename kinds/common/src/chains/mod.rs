@@ -4,13 +4,14 @@
 mod chain;
 mod exhibits;
 mod keys;
+mod mixing;
 mod pool;
 mod tables;
 
 pub use chain::{Replay, Schedule, Stretch};
 pub use exhibits::{band_caption, dated, diagnostics_table, trace_chart};
-pub use keys::{SamplerKeys, VolatilityPriors, positive};
-pub use pool::{Cells, Chunk, Export, Pool, Summaries, Summarise, in_parts};
+pub use keys::{VolatilityPriors, positive};
+pub use pool::{Cells, Chunk, DROPPED, Export, Pool, Summaries, Summarise, in_parts};
 pub use tables::{
     DATE, Diagnosis, diagnostics_columns, draws_columns, refuse_taken_names, sorted,
     summary_columns, summary_table,

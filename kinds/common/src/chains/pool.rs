@@ -1,8 +1,10 @@
 //! The kept draws of all chains, stored in chunks and read by ranges of cells.
 //!
 //! A *cell* is one quantity, such as a response at one horizon. The first few are *watched*: they
-//! get diagnostics and traces, and can be exported.
+//! get diagnostics and traces, and can be exported. A draw may lack some cells, which then hold
+//! [`DROPPED`].
 
+use std::collections::HashMap;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -21,6 +23,26 @@ const CELLS_IN_PART: usize = 256;
 /// The most that a summary holds at once, so that longer chains need more steps but no more memory.
 const VALUES_IN_STEP: usize = 2_000_000;
 const POINTS_IN_TRACE: usize = 200;
+
+/// Stands in a cell that a draw lacks. Like R's `NA` it is a NaN of its own, which tells it from the
+/// NaN of an overflow.
+pub const DROPPED: f64 = f64::from_bits(0x7ff8_0000_0000_d809);
+
+fn is_dropped(value: f64) -> bool {
+    value.to_bits() == DROPPED.to_bits()
+}
+
+fn present(draws: &[f64]) -> impl Iterator<Item = f64> {
+    draws.iter().copied().filter(|&draw| !is_dropped(draw))
+}
+
+/// `keys` with a column `value`, less the rows that lack one.
+pub(super) fn with_values(keys: Table, values: Vec<f64>, is_lacking: fn(f64) -> bool) -> Table {
+    let rows: Vec<u32> =
+        (0..values.len() as u32).filter(|&row| !is_lacking(values[row as usize])).collect();
+    let table = keys.with("value", values);
+    if rows.len() == table.rows() { table } else { table.take(&rows) }
+}
 
 /// A step's output that holds draws: cell × chain × draw, cut into parts by [`in_parts`].
 pub type Cells<Number, Head> = Parts<Vec<Number>, Head>;
@@ -55,6 +77,8 @@ pub struct Pool<Number, Head> {
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Summaries {
     pub cells: Vec<Summary>,
+    /// How many draws have each cell, in the chain that has fewest and in all.
+    pub counts: Vec<[usize; 2]>,
     pub(super) watched: Vec<Watched>,
 }
 
@@ -69,7 +93,8 @@ impl Summaries {
     pub fn read(reader: &Reader, ranges: &[Ref<Self>]) -> Result<Self, Fault> {
         let mut all = Self::default();
         for &range in ranges {
-            let Self { cells, watched } = reader.take(range)?;
+            let Self { cells, counts, watched } = reader.take(range)?;
+            all.counts.extend(counts);
             all.cells.extend(cells);
             all.watched.extend(watched);
         }
@@ -164,6 +189,7 @@ pub struct Summarise<Number, Head> {
 
 impl<Number: Storable + Into<f64>, Head: Storable> Step for Summarise<Number, Head> {
     const STAGE: &'static str = "summarise";
+    const VERSION: u32 = 2;
     type Output = Summaries;
 
     fn seconds(&self) -> f64 {
@@ -173,21 +199,34 @@ impl<Number: Storable + Into<f64>, Head: Storable> Step for Summarise<Number, He
     fn run(&self, reader: &Reader) -> Result<Summaries, Fault> {
         let Pool { chains, length, .. } = *self.pool;
         let mut values = self.pool.gather(reader, &self.cells)?;
-        let mut watched = Vec::new();
-        if self.watched > 0 {
-            let diagnoser = Diagnoser::new(chains, length);
-            let trace = |chain: &[f64]| {
-                chain.iter().step_by(trace_stride(length)).map(|&x| x as f32).collect()
-            };
-            watched.extend(values.chunks(chains * length).take(self.watched).map(|draws| {
-                Watched {
-                    convergence: diagnoser.diagnose(draws),
-                    trace: draws.chunks(length).map(trace).collect(),
+        let (mut summaries, mut diagnosers) = (Summaries::default(), HashMap::new());
+        for (cell, draws) in values.chunks_mut(chains * length).enumerate() {
+            isard_stop::check();
+            let counts = draws.chunks(length).map(|chain| present(chain).count());
+            let (fewest, all) =
+                counts.fold((length, 0), |(fewest, all), count| (fewest.min(count), all + count));
+            summaries.counts.push([fewest, all]);
+            if cell < self.watched {
+                let mut convergence =
+                    Convergence { rhat: f64::NAN, ess_bulk: f64::NAN, ess_tail: f64::NAN };
+                if fewest >= Diagnoser::SHORTEST_CHAIN {
+                    let firsts = draws.chunks(length).flat_map(|chain| present(chain).take(fewest));
+                    let diagnoser =
+                        diagnosers.entry(fewest).or_insert_with(|| Diagnoser::new(chains, fewest));
+                    convergence = diagnoser.diagnose(&firsts.collect::<Vec<_>>());
                 }
-            }));
+                let trace = |chain: &[f64]| {
+                    chain.iter().step_by(trace_stride(length)).map(|&x| x as f32).collect()
+                };
+                let trace = draws.chunks(length).map(trace).collect();
+                summaries.watched.push(Watched { convergence, trace });
+            }
+            summaries.cells.push(match all == draws.len() {
+                true => Summary::of(draws, self.level),
+                false => Summary::of(&mut present(draws).collect::<Vec<_>>(), self.level),
+            });
         }
-        let cells = values.chunks_mut(chains * length).map(|draws| Summary::of(draws, self.level));
-        Ok(Summaries { cells: cells.collect(), watched })
+        Ok(summaries)
     }
 }
 
@@ -229,6 +268,6 @@ impl<Number: Storable + Into<f64>, Head: Storable> Step for Export<Number, Head>
             ("sweep", self.sweeps.clone().into()),
             (self.heading, names.into()),
         ]);
-        Ok(Delivery::default().table("draws", keys.with("value", values.collect::<Vec<f64>>())))
+        Ok(Delivery::default().table("draws", with_values(keys, values.collect(), is_dropped)))
     }
 }

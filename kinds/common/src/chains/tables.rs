@@ -4,7 +4,8 @@ use isard_models::summary::Summary;
 use isard_tables::{Column, Table};
 
 use super::chain::Schedule;
-use super::pool::{Summaries, Watched, trace_stride};
+use super::mixing::{MIXED, verdict};
+use super::pool::{Summaries, Watched, trace_stride, with_values};
 use crate::bands::with_bands;
 use isard_engine::Fault;
 use isard_engine::data::Names;
@@ -13,8 +14,6 @@ use isard_engine::step::Delivery;
 
 /// Stands for the user's one or two columns of time until [`sorted`] spells them out.
 pub const DATE: &str = "\0date";
-/// Chains whose R-hat is above this have not mixed.
-pub(super) const MIXED: f64 = 1.01;
 
 const SUMMARY_COLUMNS: [&str; 5] = ["estimate", "std_error", "median", "conf_low", "conf_high"];
 
@@ -114,20 +113,19 @@ impl<'a> Diagnosis<'a> {
             .warnings(self.warning(advice)))
     }
 
-    /// Draws that never move have no R-hat, and have not mixed.
+    /// A cell without an R-hat, such as one that the job fixes, comes last and is no sign of trouble.
     fn rhat(&self, cell: usize) -> f64 {
-        Some(self.watched[cell].convergence.rhat)
-            .filter(|rhat| !rhat.is_nan())
-            .unwrap_or(f64::INFINITY)
+        Some(self.watched[cell].convergence.rhat).filter(|rhat| !rhat.is_nan()).unwrap_or(0.0)
     }
 
     fn warning(&self, advice: &str) -> Option<String> {
         let unmixed: Vec<_> =
             self.worst_first().into_iter().filter(|&cell| self.rhat(cell) > MIXED).collect();
         let &worst = unmixed.first()?;
+        let [verdict, meaning] = verdict(self.rhat(worst));
         Some(format!(
-            "The chains have not mixed: R-hat is above {MIXED} for {} of {} quantities, and is {:.3} \
-             for {}. Do not rely on these estimates or their bands yet. {advice}",
+            "{verdict}: R-hat is above {MIXED} for {} of {} quantities, and is {:.3} for {}. \
+             {meaning} {advice}",
             unmixed.len(),
             self.names.len(),
             self.rhat(worst),
@@ -154,6 +152,6 @@ impl<'a> Diagnosis<'a> {
             ("sweep", draws.map(|draw| schedule.sweep_of(draw)).collect::<Vec<_>>().into()),
         ]);
         let values = shown.iter().flat_map(|&cell| self.watched[cell].trace.iter().flatten());
-        keys.with("value", values.map(|&value| f64::from(value)).collect::<Vec<_>>())
+        with_values(keys, values.map(|&value| f64::from(value)).collect(), f64::is_nan)
     }
 }

@@ -1,11 +1,15 @@
-//! Fan charts, a map, variance shares, history, volatility, and whether the chains have mixed.
+//! Fan charts, a map, variance shares, history, forecasts, volatility, and whether the chains have mixed.
 
 use isard_tables::exhibit::{Exhibit, Plot, Rows};
 use isard_tables::{Table, Value};
 
-use super::prepare::Prepared;
-use super::spec::{Question, Spec};
-use super::tabulate::ADVICE;
+use super::data::Prepared;
+use super::plan::Plan;
+use super::question::Question;
+use super::spec::Spec;
+use super::specification;
+use super::warnings::MIXING_ADVICE;
+use crate::var::forecast::Charts;
 use isard_common::chains::{band_caption, dated, diagnostics_table, trace_chart};
 use isard_engine::Fault;
 use isard_engine::kind::{Job, Results};
@@ -16,7 +20,7 @@ const HORIZON: &str = "Periods after the shock";
 struct Report<'a> {
     spec: &'a Spec,
     prepared: &'a Prepared,
-    question: Question,
+    question: &'a Question,
     bands: String,
 }
 
@@ -30,22 +34,35 @@ pub(super) fn all(
     let Some(responses) = results.table("responses")? else { return Ok(Vec::new()) };
     let table = |name| Ok::<_, Fault>(results.table(name)?.unwrap_or_default());
     let in_time = |name| dated(table(name)?, &spec.data.time, labels.dates[0].frequency());
-    let report = Report { spec, prepared, question: spec.question()?, bands: band_caption(job) };
-    let mut exhibits = vec![report.responses(&responses)];
+    let plan = Plan::new(job, prepared)?;
+    let report =
+        Report { spec, prepared, question: &plan.contents.question, bands: band_caption(job) };
+    let mut exhibits =
+        vec![specification::exhibit(spec, labels, &plan), report.responses(&responses)];
     if prepared.region_count > 1 {
         exhibits.extend(report.regional_responses(&table("responses_by_region")?));
     }
     let by_unit = table("responses_by_unit")?;
     // A chart each, since variables differ in their units.
-    for (number, &variable) in report.question.of.iter().enumerate().take(MAPS_SHOWN) {
+    for (number, &variable) in report.question.shock.of.iter().enumerate().take(MAPS_SHOWN) {
         let name = format!("peaks_{}", number + 1);
         exhibits.push(report.peaks(&by_unit, &labels.variables[variable], &name)?);
     }
     exhibits.extend(report.shares(&table("variance_shares_by_region")?));
     exhibits.extend(report.history(&in_time("history")?));
+    let forecasts = Charts {
+        by: &[],
+        unit: &spec.data.unit,
+        main: &labels.variables[0],
+        bands: &format!("{} They hold future shocks too. {}", report.bands, report.means()),
+        has_conditions: prepared.scenario.is_some(),
+    };
+    exhibits.extend(forecasts.exhibits(results)?);
+    exhibits.extend(results.table("scores")?.map(|scores| report.scores(&scores)));
     exhibits.extend([
+        correlations(&table("error_correlations")?),
         report.volatility(in_time("volatility")?)?,
-        diagnostics_table(&table("diagnostics")?, "quantity", ADVICE)?,
+        diagnostics_table(&table("diagnostics")?, "quantity", MIXING_ADVICE)?,
         trace_chart(
             &table("traces")?,
             "quantity",
@@ -58,11 +75,22 @@ pub(super) fn all(
 
 impl Report<'_> {
     fn shocked(&self) -> &str {
-        &self.prepared.labels.national[self.question.shock]
+        specification::shocked(self.spec, &self.prepared.labels)
     }
 
     fn response(&self) -> &'static str {
-        if self.question.cumulative { "Cumulative response" } else { "Response" }
+        if self.question.summed.contains(&false) { "Response" } else { "Cumulative response" }
+    }
+
+    /// Says which responses are sums, if only some are.
+    fn sums(&self) -> String {
+        let all = self.prepared.labels.aggregates().into_iter().zip(&self.question.summed);
+        let summed: Vec<_> =
+            all.filter_map(|(name, is_summed)| is_summed.then_some(name)).collect();
+        if summed.is_empty() || summed.len() == self.question.summed.len() {
+            return String::new();
+        }
+        format!(" Responses of {} are summed over horizons.", summed.join(", "))
     }
 
     fn means(&self) -> String {
@@ -91,7 +119,7 @@ impl Report<'_> {
             return vec![plot.lines(name, title).with_caption(caption)];
         }
         let mut charts = Vec::new();
-        for (number, &variable) in self.question.of.iter().enumerate() {
+        for (number, &variable) in self.question.shock.of.iter().enumerate() {
             let variable = self.prepared.labels.variables[variable].as_str();
             let table = table.matching("variable", variable).unwrap_or_default();
             let plot = Self::fans(&table, x).x_label(x_label).y_label(y_label);
@@ -110,8 +138,9 @@ impl Report<'_> {
             .x_label(HORIZON)
             .y_label(self.response());
         plot.lines("responses", &title).with_caption(format!(
-            "The national series, and the mean over units of the others, after a shock of one standard \
-             deviation that is ordered first. {} {}",
+            "The national series, and the mean over units of the others. {}.{} {} {}",
+            specification::shock(self.spec, &self.prepared.labels),
+            self.sums(),
             self.bands,
             self.means()
         ))
@@ -120,7 +149,7 @@ impl Report<'_> {
     fn regional_responses(&self, responses: &Table) -> Vec<Exhibit> {
         let title = format!("{}s by {}", self.response(), self.spec.region_heading());
         let labels = [HORIZON, self.response(), "responses_by_region", &title];
-        let caption = format!("{} {}", self.bands, self.means());
+        let caption = format!("{} {}{}", self.bands, self.means(), self.sums());
         self.regional_fans(responses, "horizon", labels, &caption)
     }
 
@@ -156,7 +185,10 @@ impl Report<'_> {
         };
         let peaks = paths.take(&(0..units).map(|unit| peak(unit) as u32).collect::<Vec<_>>());
         let title = format!("Peak {} of {variable}, by {unit}", self.response().to_lowercase());
-        let caption = "Each unit's median response, at the horizon where it is furthest from zero.";
+        let caption = format!(
+            "Each unit's median response, at the horizon where it is furthest from zero.{}",
+            self.sums()
+        );
         let Some([longitudes, latitudes]) = self.prepared.coordinates.clone() else {
             let plot = Rows::of(&peaks).plot(unit, "median").band("conf_low", "conf_high");
             let chart = plot.sorted().reference(0.0).y_label(self.response()).dots(name, &title);
@@ -169,6 +201,16 @@ impl Report<'_> {
             .with("lat", latitudes);
         let plot = Rows::of(&located).plot("lon", "lat").colour("peak").label("unit");
         Ok(plot.colour_label(self.response()).map(name, &title).with_caption(caption))
+    }
+
+    fn scores(&self, scores: &Table) -> Exhibit {
+        let aggregates = Rows::of(scores).keep(&self.spec.data.unit, Value::is_missing);
+        let plot = aggregates.plot("horizon", "log_score").facet("variable");
+        let chart = plot.x_label("Periods ahead").y_label("Log score");
+        chart.lines("scores", "Scores of the dates held out").with_caption(
+            "The logarithm of the forecast's density at what came to pass, for the national series \
+             and the means over units. Between two models of the same series, higher is better.",
+        )
     }
 
     fn volatility(&self, paths: Table) -> Result<Exhibit, Fault> {
@@ -188,12 +230,27 @@ impl Report<'_> {
     }
 }
 
+fn correlations(table: &Table) -> Exhibit {
+    const SHOWN: usize = 10;
+    let gaps = table.get("gap").and_then(|gaps| gaps.as_numbers()).unwrap_or_default();
+    let mut rows: Vec<u32> = (0..gaps.len() as u32).collect();
+    rows.sort_by(|&a, &b| gaps[b as usize].abs().total_cmp(&gaps[a as usize].abs()));
+    rows.truncate(SHOWN);
+    Rows::of(&table.take(&rows)).table("error_correlations", "Correlations of the errors").with_caption(
+        "Among the national series and the means over units: what the model implies, what its \
+         residuals show, and the gap in standard errors, largest first. Beyond about 2.5, the model \
+         misjudges how a shock to one moves the other on impact.",
+    )
+}
+
 fn fit(fit: &Table) -> Exhibit {
     let headings = [
         ("periods", "Periods"),
         ("series", "Series"),
         ("draws", "Draws"),
         ("explosive_draws", "Explosive draws"),
+        ("median_root", "Median root"),
+        ("response_draws", "Draws with responses"),
         ("mean_deviance", "Mean deviance"),
         ("effective_parameters", "Effective parameters"),
         ("dic", "DIC"),

@@ -1,121 +1,122 @@
-//! From a chunk of draws to every cell that needs quantiles.
+//! From a run of draws to every cell that describes the fit or the shock.
 
-use std::ops::Range;
+use std::sync::Arc;
 
-use isard_models::bayes_gvar::{Draw, Effects, Shape, Shock};
-use ndarray::{Array2, Array4, ArrayView4, Axis, s};
-use serde::Serialize;
-
-use super::chain::{Piece, Problem, Record};
-use super::prepare::{Members, Regions};
-use super::spec::Question;
 use isard_common::chains::{Cells, in_parts};
 use isard_engine::Fault;
 use isard_engine::step::{Parts, Reader, Ref, Step};
+use isard_models::bayes_gvar::{
+    Effects, Members, Parameter, Term, error_correlations, spectral_radii,
+};
+use ndarray::{Array4, ArrayViewMut, Axis, RemoveAxis, s};
+use serde::Serialize;
 
-/// How many cells each table has. They are stored in this order, and the first three are watched.
-pub(super) struct CellCounts {
-    pub(super) parameters: usize,
-    pub(super) responses: usize,
-    // The deviance comes here.
-    /// Of responses and then of variance shares, for each of these two.
-    pub(super) by_unit: usize,
-    pub(super) by_region: usize,
-    pub(super) history: usize,
-}
-
-impl CellCounts {
-    pub(super) fn new(shape: &Shape, question: &Question, regions: usize) -> Self {
-        let (horizons, followed) = (question.horizon + 1, question.of.len());
-        Self {
-            parameters: shape.parameters(),
-            responses: horizons * (shape.national + followed),
-            by_unit: horizons * shape.units * followed,
-            by_region: horizons * regions * followed,
-            history: shape.periods * regions * followed,
-        }
-    }
-
-    pub(super) fn watched(&self) -> usize {
-        self.parameters + self.responses + 1
-    }
-
-    pub(super) fn cells(&self) -> usize {
-        self.watched() + 2 * (self.by_unit + self.by_region) + self.history
-    }
-}
+use super::cells::{Contents, Quantity};
+use super::chain::{Admitted, KeptDraws, Piece, Purpose, add_cells};
+use super::data::Regions;
 
 #[derive(Serialize)]
 pub(super) struct Follow {
-    pub(super) problem: Problem,
-    pub(super) record: Ref<Record>,
-    /// Among those of the record.
-    pub(super) draws: Range<usize>,
-    pub(super) question: Question,
+    pub(super) draws: KeptDraws,
+    pub(super) contents: Arc<Contents>,
+    pub(super) sizes: Arc<Members>,
     pub(super) regions: Ref<Regions>,
-}
-
-impl Follow {
-    /// Runs of a record's draws whose cells take up to about 64 MB.
-    pub(super) fn runs(counts: &CellCounts, draws: usize) -> impl Iterator<Item = Range<usize>> {
-        let length = (8_000_000 / counts.cells()).next_multiple_of(8).max(8);
-        (0..draws).step_by(length).map(move |first| first..draws.min(first + length))
-    }
 }
 
 impl Step for Follow {
     const STAGE: &'static str = "follow";
-    /// The head counts the explosive draws.
-    type Output = Cells<f64, usize>;
+    const VERSION: u32 = 2;
+    type Output = Cells<f64, ()>;
 
     fn seconds(&self) -> f64 {
-        let (shape, question) = (&self.problem.shape, &self.question);
-        let dates = shape.units * question.of.len() * question.horizon + shape.periods + 1000;
-        (self.draws.len() * shape.series() * (shape.unit_terms() + 10)) as f64
+        let (shape, shock) = (&self.contents.shape, &self.contents.question.shock);
+        let sources =
+            if shock.from_residuals { shape.periods } else { shape.units * shock.of.len() };
+        let dates = sources * shock.horizon + 3 * shape.periods + 1000;
+        (self.draws.range.len() * shape.series() * (shape.unit_terms() + 10)) as f64
             * dates as f64
             * 1e-10
     }
 
     fn run(&self, reader: &Reader) -> Result<Self::Output, Fault> {
-        let Piece::Draws(draws) = reader.part(self.record, Piece::DRAWS)? else {
+        let ((design, draws), regions) = (self.draws.read(reader)?, reader.get(self.regions)?);
+        let Piece::Totals(totals) = reader.part(self.draws.record, Piece::TOTALS)? else {
             unreachable!("parts are written in order")
         };
-        let (draws, regions) = (&draws[self.draws.clone()], reader.get(self.regions)?);
-        let Question { shock, ref of, horizon, cumulative } = self.question;
-        let shock =
-            Shock { series: shock, of: of.clone(), horizon, regions: regions.members.clone() };
-        let mut effects = shock.follow(&self.problem.design(reader)?.0, draws);
-        if cumulative {
-            effects.national_responses.accumulate_axis_inplace(Axis(0), |past, sum| *sum += past);
-            effects.responses.accumulate_axis_inplace(Axis(0), |past, sum| *sum += past);
+        let (Contents { shape, question, estimated, fixed, .. }, regions) =
+            (&*self.contents, &regions.members);
+        let roots = spectral_radii(&design, &draws);
+        let Admitted { draws: admitted, mut random, places: admitted_places } =
+            self.draws.admit(&draws, &roots, Purpose::Shock);
+        let followed =
+            question.shock.follow(&design, (&self.sizes, regions), &admitted, &mut random);
+        let mut effects = followed.map_err(|dependent| {
+            Fault::failed(format!(
+                "the error of series {} among those that identify the shock is a combination of the \
+                 ones before it. Take it out of `responses.order` or `responses.signs`.",
+                dependent.index + 1
+            ))
+        })?;
+        self.cumulate(&mut effects);
+        let is_identified = |&at: &usize| effects.identified[at];
+        let places: Vec<_> =
+            admitted_places.iter().map(|place| place.filter(is_identified)).collect();
+
+        let parameters = |cells: &mut Vec<f64>, which: &[(Parameter, Term)]| {
+            for &(parameter, _) in which {
+                cells.extend(draws.iter().map(|draw| draw.parameter(shape, parameter)));
+            }
+        };
+        let cells = &mut Vec::with_capacity(self.contents.cells() * draws.len());
+        for quantity in Quantity::ALL {
+            match quantity {
+                Quantity::EstimatedParameters => parameters(cells, estimated),
+                Quantity::FixedParameters => parameters(cells, fixed),
+                Quantity::Deviance => cells.extend(draws.iter().map(|draw| draw.deviance)),
+                Quantity::Responses => add_cells(cells, &effects.aggregate_responses, &places),
+                Quantity::ResponsesByUnit => add_cells(cells, &effects.responses, &places),
+                Quantity::Shares => add_cells(cells, &effects.shares, &places),
+                Quantity::ResponsesByRegion => {
+                    add_cells(cells, &means(&effects.responses, regions), &places)
+                }
+                Quantity::SharesByRegion => {
+                    add_cells(cells, &means(&effects.shares, regions), &places)
+                }
+                Quantity::History => add_cells(cells, &effects.history, &places),
+                Quantity::Correlations => {
+                    cells.extend(error_correlations(&design, &self.sizes, &draws, &totals))
+                }
+                Quantity::Root => cells.extend(&roots),
+                Quantity::IsExplosive => {
+                    cells.extend(roots.iter().map(|&root| f64::from(root > 1.0)))
+                }
+                Quantity::IsBeyondMaxRoot => {
+                    cells.extend(admitted_places.iter().map(|place| f64::from(place.is_none())));
+                }
+            }
         }
-        let parts = in_parts(&cells(draws, &effects, &regions), draws.len());
-        Ok(Parts { head: effects.explosive, parts })
+        Ok(Parts { head: (), parts: in_parts(cells, draws.len()) })
     }
 }
 
-/// Cell × draw, as [`CellCounts`] lists them.
-fn cells(draws: &[Draw], effects: &Effects, regions: &Regions) -> Vec<f64> {
-    let size = (draws[0].parameters.len(), draws.len());
-    let (mut cells, _) = Array2::from_shape_fn(size, |(at, draw)| draws[draw].parameters[at])
-        .into_raw_vec_and_offset();
-    let (responses, shares) = (effects.responses.view(), effects.shares.view());
-    let nation = means(responses, std::slice::from_ref(&regions.nation));
-    for (national, followed) in effects.national_responses.outer_iter().zip(nation.outer_iter()) {
-        cells.extend(national.iter().chain(&followed));
+impl Follow {
+    fn cumulate(&self, effects: &mut Effects) {
+        fn over_horizons<D: RemoveAxis>(mut responses: ArrayViewMut<f64, D>) {
+            responses.accumulate_axis_inplace(Axis(0), |past, sum| *sum += past);
+        }
+        let Contents { shape, question, .. } = &*self.contents;
+        let responding = question.responding(shape).into_iter().enumerate();
+        for (at, _) in responding.filter(|&(_, aggregate)| question.summed[aggregate]) {
+            over_horizons(effects.aggregate_responses.index_axis_mut(Axis(1), at));
+            if let Some(followed) = at.checked_sub(shape.national) {
+                over_horizons(effects.responses.index_axis_mut(Axis(2), followed));
+            }
+        }
     }
-    cells.extend(draws.iter().map(|draw| draw.deviance));
-    let by_region = [responses, shares].map(|by_unit| means(by_unit, &regions.members));
-    for array in
-        [&effects.responses, &effects.shares, &by_region[0], &by_region[1], &effects.history]
-    {
-        cells.extend(array);
-    }
-    cells
 }
 
 /// Replaces the second axis, of units, by their weighted mean in each region.
-fn means(by_unit: ArrayView4<f64>, regions: &[Members]) -> Array4<f64> {
+fn means(by_unit: &Array4<f64>, regions: &[Members]) -> Array4<f64> {
     let (horizons, _, followed, draws) = by_unit.dim();
     let mut means = Array4::zeros((horizons, regions.len(), followed, draws));
     for (mut mean, members) in means.axis_iter_mut(Axis(1)).zip(regions) {

@@ -1,98 +1,119 @@
 //! From the users' files to the stacked series, their neighbours and their regions.
 
-use isard_models::bayes_gvar::Series;
-use isard_models::weights::Weights;
-use isard_tables::{Column, Period, Value};
-use ndarray::{Axis, concatenate};
-use serde::{Deserialize, Serialize};
-
-use super::spec::Spec;
 use isard_common::chains::{is_constant, refuse_taken_names};
 use isard_engine::Fault;
-use isard_engine::data::{Frame, Loader, Panel, Selection, Span, Unbalanced};
-use isard_engine::step::{Ref, Slices};
+use isard_engine::data::{Frame, Group, Loader, Panel, Selection, Span, Unbalanced};
+use isard_engine::fault::require;
+use isard_engine::kind::Job;
+use isard_engine::step::Slices;
+use isard_models::bayes_gvar::{Members, Series, usual_surprise};
+use isard_models::weights::Weights;
+use isard_tables::{Column, Value};
+use ndarray::{Axis, concatenate, s};
+
+use super::data::{Data, Labels, Prepared, Regions, observed};
+use super::spec::Spec;
+use crate::var::forecast::{Fingerprint, Scenario, warn_of_hindsight};
+use crate::var::national::{self, NationalSeries};
 
 const MAX_SERIES: usize = 2000;
 const MAX_DATES: usize = 10_000;
 /// Series times dates.
 const MAX_VALUES: usize = 1_000_000;
+const MAX_ORIGINS: usize = 400;
 /// Some of each draw is stored in single precision, which ends at about 1e±38.
 const SIZES: std::ops::RangeInclusive<f64> = 1e-12..=1e12;
-
-#[derive(Serialize, Deserialize)]
-pub(crate) struct Prepared {
-    pub(super) data: Ref<Data>,
-    pub(super) regions: Ref<Regions>,
-    pub(super) labels: Labels,
-    pub(super) region_count: usize,
-    /// Each unit's longitude and latitude, for the map, if the places have them.
-    pub(super) coordinates: Option<[Vec<f64>; 2]>,
-}
-
-/// All that the chains depend on.
-#[derive(Clone, Serialize, Deserialize)]
-pub(super) struct Data {
-    pub(super) series: Series,
-    pub(super) weights: Weights,
-    pub(super) labels: Labels,
-}
-
-#[derive(Clone, Serialize, Deserialize)]
-pub(super) struct Labels {
-    pub(super) units: Column,
-    pub(super) variables: Vec<String>,
-    pub(super) national: Vec<String>,
-    /// With those that the first lags use up.
-    pub(super) dates: Vec<Period>,
-}
-
-/// Units with their weights, which sum to 1.
-pub(super) type Members = Vec<(usize, f64)>;
-
-#[derive(Serialize, Deserialize)]
-pub(super) struct Regions {
-    pub(super) labels: Column,
-    pub(super) members: Vec<Members>,
-    pub(super) nation: Members,
-}
-
-impl Labels {
-    /// A stacked series, as a message names it.
-    pub(super) fn describe(&self, series: usize) -> String {
-        match series.checked_sub(self.national.len()) {
-            None => format!("the national series `{}`", self.national[series]),
-            Some(local) => {
-                let count = self.variables.len();
-                format!(
-                    "`{}` of the unit {}",
-                    self.variables[local % count],
-                    self.units.get(local / count)
-                )
-            }
-        }
-    }
-}
+/// A usual surprise below this share of the series' standard deviation is only rounding.
+const EXACT_FIT: f64 = 1e-8;
 
 pub(super) fn prepare(
-    spec: &Spec,
+    job: &Job<Spec>,
     loader: &mut Loader,
     slices: &Slices,
 ) -> Result<Prepared, Fault> {
+    let spec = &job.spec;
     check_names(spec)?;
     let (series, labels) = stacked_series(spec, loader)?;
+    let shape = spec.model.shape_with(&labels, 1)?;
     let places = places(spec, loader, &labels.units)?;
-    let weights = weights(spec, loader, &labels.units)?;
-    let regions = regions(spec, places.as_ref(), &labels.units)?;
+    let (sizes, regions) = regions(spec, places.as_ref(), &labels.units)?;
+    let whole = Data { series, weights: weights(spec, loader, &labels.units)?, labels };
+    let fitted = whole.first(fitted_dates(spec, &whole.labels)?);
+    check_series(spec, &fitted)?;
+    if let Some(warning) = fitted.standstills().filter(|_| spec.model.volatility_floor == 0.0) {
+        loader.warn(warning);
+    }
+    let held = whole.series.slice(s![.., fitted.labels.dates.len()..]);
     let located = places.filter(|places| places.has("lon") && places.has("lat"));
     Ok(Prepared {
-        data: slices.put(&Data { series, weights, labels: labels.clone() })?,
+        data: slices.put(&fitted)?,
+        fingerprint: Fingerprint::of(&fitted),
+        origins: origins(job, loader, &fitted)?,
+        outturns: slices.put(&observed(&shape, &sizes, held))?,
+        scenario: scenario(spec, loader, &fitted.labels)?,
+        labels: fitted.labels,
+        sizes,
         regions: slices.put(&regions)?,
-        labels,
         region_count: regions.members.len(),
         // Coordinates that no weight needs are not worth a refusal.
         coordinates: located
             .and_then(|at| Some([at.numbers("lon").ok()?, at.numbers("lat").ok()?])),
     })
+}
+
+fn fitted_dates(spec: &Spec, labels: &Labels) -> Result<usize, Fault> {
+    let (holdout, dates, fewest) =
+        (spec.forecast.holdout, labels.dates.len(), spec.model.fewest_dates());
+    if holdout > 0 && spec.forecast.origins.is_some() {
+        let complaint = "cannot stand beside `forecast.origins`, which take their outturns from the \
+                         sample. Remove one.";
+        return Err(Fault::key("forecast.holdout", complaint));
+    }
+    let leaves =
+        format!("at most {}, to leave {fewest} of the data's {dates} dates", dates - fewest);
+    require(holdout <= dates - fewest, "forecast.holdout", holdout, leaves)?;
+    Ok(dates - holdout)
+}
+
+fn origins(
+    job: &Job<Spec>,
+    loader: &mut Loader,
+    data: &Data,
+) -> Result<Option<Vec<(usize, Fingerprint)>>, Fault> {
+    let (spec, dates) = (&job.spec, &data.labels.dates);
+    let Some(origins) = &spec.forecast.origins else { return Ok(None) };
+    let (positions, fewest) = (origins.positions(dates)?, spec.model.fewest_dates());
+    let leaves = format!("{} or later, to leave {fewest} dates for the fit", dates[fewest - 1]);
+    require(
+        positions.start + 1 >= fewest,
+        "forecast.origins.from",
+        dates[positions.start],
+        leaves,
+    )?;
+    let count = format!("{} dates long", positions.len());
+    require(
+        positions.len() <= MAX_ORIGINS,
+        "forecast.origins",
+        count,
+        format!("at most {MAX_ORIGINS}"),
+    )?;
+    // What is wrong with a later origin's series is wrong with the first one's too.
+    check_series(spec, &data.first(positions.start + 1))
+        .map_err(|cause| Fault::key("forecast.origins.from", format!("is too early. {cause}")))?;
+    warn_of_hindsight(loader, &job.columns, &spec.data.panel, &spec.variables);
+    warn_of_hindsight(loader, &job.columns, &spec.data.national, &spec.national);
+    let prefix = |position: usize| {
+        isard_stop::check();
+        (position + 1, Fingerprint::of(&data.first(position + 1)))
+    };
+    Ok(Some(positions.map(prefix).collect()))
+}
+
+fn scenario(spec: &Spec, loader: &mut Loader, labels: &Labels) -> Result<Option<Scenario>, Fault> {
+    let Some(conditions) = &spec.forecast.conditions else { return Ok(None) };
+    let (group, last) =
+        ((&Group::default(), &labels.observables()), labels.dates[labels.dates.len() - 1]);
+    Ok(conditions.scenarios(loader, &spec.key_columns(), &[group], last)?.pop())
 }
 
 fn check_names(spec: &Spec) -> Result<(), Fault> {
@@ -101,12 +122,7 @@ fn check_names(spec: &Spec) -> Result<(), Fault> {
             return Err(Fault::key(section, "is empty, and must define at least one series."));
         }
     }
-    if let Some(name) = spec.national.keys().find(|name| spec.variables.contains_key(*name)) {
-        return Err(Fault::key(
-            format!("national.{name}"),
-            "is also in [variables]. Rename one of them.",
-        ));
-    }
+    national::check(Some(&spec.data.national), &spec.national, &spec.variables)?;
     let own = ["horizon", "variable"];
     refuse_taken_names("data.unit", [&spec.data.unit], &own)?;
     refuse_taken_names("responses.region", &spec.responses.region, &own)?;
@@ -119,34 +135,16 @@ fn stacked_series(spec: &Spec, loader: &mut Loader) -> Result<(Series, Labels), 
         .select("data.panel", &data.panel)
         .unit(&data.unit)
         .expressions(spec.variables.values());
-    let of_nation = Selection::new("data.national", &data.national)
-        .time(&data.time)
-        .between(data.from, data.to)
-        .expressions(spec.national.values());
-    let mut panels = loader.load(&of_units)?.panels(
-        loader,
-        &spec.variables,
-        Unbalanced::Refuse,
-        Span::Common,
-    )?;
-    let mut panel = panels.pop().ok_or_else(|| Fault::key("data.panel", "has no rows."))?;
-    let mut nation = loader.load(&of_nation)?.series(loader, &spec.national)?;
-    let before = panel.dates.len();
-    panel.share_dates(&mut nation)?;
-    if let [first, .., last] = panel.dates[..]
-        && panel.dates.len() < before
-    {
-        loader.warn(format!(
-            "The national series lack {} of the panel's {before} dates, which leaves {first} to {last}.",
-            before - panel.dates.len()
-        ));
-    }
-    let [national, local] = [&nation, &panel].map(in_rows);
-    let series = concatenate![Axis(0), national, local];
+    let panel = loader.load(&of_units)?;
+    let nation = NationalSeries::load(loader, &data.national, &data.time, &spec.national)?;
+    let panel = nation.trim(loader, panel, &spec.variables)?;
+    let mut panels = panel.panels(loader, &spec.variables, Unbalanced::Refuse, Span::Common)?;
+    let panel = panels.pop().ok_or_else(|| Fault::key("data.panel", "has no rows."))?;
+    let series = concatenate![Axis(0), nation.at(loader, &panel.dates)?.t(), in_rows(&panel)];
     let (variables, national) =
         (spec.variables.keys().cloned().collect(), spec.national.keys().cloned().collect());
     let labels = Labels { units: panel.units, variables, national, dates: panel.dates };
-    check_series(&series, &labels)?;
+    check_size(&series, &labels)?;
     Ok((series, labels))
 }
 
@@ -157,7 +155,7 @@ fn in_rows(panel: &Panel) -> Series {
     Series::from_shape_fn((units * variables, dates), value)
 }
 
-fn check_series(series: &Series, labels: &Labels) -> Result<(), Fault> {
+fn check_size(series: &Series, labels: &Labels) -> Result<(), Fault> {
     let (count, dates) = series.dim();
     if labels.units.len() < 2 {
         return Err(Fault::key("data.panel", "has one unit, and needs two or more to pool."));
@@ -168,21 +166,32 @@ fn check_series(series: &Series, labels: &Labels) -> Result<(), Fault> {
             format!("gives {count} series of {dates} dates, but the limits are {limits}.");
         return Err(Fault::key("data.panel", complaint));
     }
-    // Too few dates are refused with the lags, and a single one would look constant here.
-    for (row, values) in series.outer_iter().enumerate().filter(|_| dates > 1) {
+    Ok(())
+}
+
+/// Refuses a series that the sampler cannot fit over these dates.
+fn check_series(spec: &Spec, Data { series, labels, .. }: &Data) -> Result<(), Fault> {
+    let treatment = spec.model.treatment()?;
+    let (first, last) = (labels.dates[0], labels.dates[labels.dates.len() - 1]);
+    for (row, values) in series.outer_iter().enumerate() {
         let largest = values.fold(0.0, |largest, value| value.abs().max(largest));
         let complaint = if is_constant(values) {
             "is constant, so its equation has no error. Leave out the series or the unit".to_owned()
         } else if !SIZES.contains(&largest) {
             format!("reaches {largest:e}. Rescale it to between 1e-12 and 1e12")
+        } else if treatment.needs_surprises()
+            && usual_surprise(values, spec.model.lags) <= EXACT_FIT * values.std(0.0)
+        {
+            let key = if treatment.standardise { "standardise" } else { "volatility_floor" };
+            format!(
+                "is explained exactly by its own lags, so it has no usual surprise, which \
+                 `model.{key}` needs. Leave out the series or the unit"
+            )
         } else {
             continue;
         };
-        let (first, last) = (labels.dates[0], labels.dates[dates - 1]);
-        return Err(Fault::refused(format!(
-            "From {first} to {last}, {} {complaint}.",
-            labels.describe(row)
-        )));
+        let series = labels.describe(row);
+        return Err(Fault::refused(format!("From {first} to {last}, {series} {complaint}.")));
     }
     Ok(())
 }
@@ -216,7 +225,12 @@ fn places(spec: &Spec, loader: &mut Loader, units: &Column) -> Result<Option<Fra
     Ok(Some(loader.load(&selection)?.aligned(unit, units)?))
 }
 
-fn regions(spec: &Spec, places: Option<&Frame>, units: &Column) -> Result<Regions, Fault> {
+/// The units' weights in the whole, and in their regions.
+fn regions(
+    spec: &Spec,
+    places: Option<&Frame>,
+    units: &Column,
+) -> Result<(Members, Regions), Fault> {
     let complete = |key: &str, name: &str| {
         let places = places.ok_or_else(|| {
             Fault::key(key, "names a column of `data.places`, which is not given.")
@@ -252,5 +266,5 @@ fn regions(spec: &Spec, places: Option<&Frame>, units: &Column) -> Result<Region
         Ok(units.iter().map(|&unit| (unit as usize, sizes[unit as usize] / total)).collect())
     };
     let members = rows.iter().zip(labels.values()).map(weigh).collect::<Result<_, _>>()?;
-    Ok(Regions { nation: weigh((&everyone, "all".into()))?, labels, members })
+    Ok((weigh((&everyone, "all".into()))?, Regions { labels, members }))
 }

@@ -16,7 +16,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use self::steps::{Sample, TERMS, Tabulate, watched};
-use isard_common::chains::{self, Chunk, Pool, SamplerKeys, VolatilityPriors, refuse_taken_names};
+use isard_common::chains::{self, Chunk, Pool, VolatilityPriors, refuse_taken_names};
 use isard_engine::Fault;
 use isard_engine::data::{
     Expr, Group, Loader, Names, Panel, Sources, Span, Unbalanced, data_section,
@@ -39,7 +39,11 @@ pub(crate) struct Spec {
     #[serde(default)]
     priors: VolatilityPriors,
     #[serde(default)]
-    sampler: SamplerKeys,
+    sampler: Sampler,
+}
+
+isard_common::sampler_section! {
+    struct Sampler {}
 }
 
 data_section! {
@@ -78,7 +82,7 @@ pub(crate) struct Volatility;
 impl Kind for Volatility {
     const NAME: &'static str = "volatility";
     const SUMMARY: &'static str = "Stochastic volatility of each group's series, by MCMC";
-    const VERSION: u32 = 1;
+    const VERSION: u32 = 2;
     const STEPS: &'static [StepType] = &[
         StepType::of::<steps::Sample>(),
         StepType::of::<chains::Replay<steps::Sample>>(),

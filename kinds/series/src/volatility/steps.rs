@@ -103,6 +103,7 @@ pub(super) struct Tabulate {
 
 impl Step for Tabulate {
     const STAGE: &'static str = "tabulate";
+    const VERSION: u32 = 2;
     type Output = Delivery;
 
     fn seconds(&self) -> f64 {

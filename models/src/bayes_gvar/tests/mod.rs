@@ -3,14 +3,15 @@
 mod dense;
 mod posterior;
 
-use ndarray::{Array1, Array2, Axis};
+use ndarray::{Array1, Array2, Axis, s};
 use rand::{RngExt, SeedableRng};
 use rand_distr::Gamma;
 
 use super::blocks::{in_blocks, in_rows, zeros_by_block};
 use super::*;
 use crate::random::Stream;
-use crate::simd::LANES;
+use crate::simd::{LANES, Lanes};
+use crate::var::{Identification, Var};
 use crate::volatility::geweke::{self, normal};
 use crate::weights::Weights;
 
@@ -20,13 +21,22 @@ const TIGHT: Priors = Priors {
     pooled_variance: 0.02,
     spread_shape: 5.0,
     spread_scale: 0.06,
+    slope_spreads: Vec::new(),
     national_variance: 0.03,
     loading_variance: 0.1,
 };
 
 /// More units than lanes, blocks of unequal size, and periods that fill no whole register.
-const AWKWARD: Shape =
-    Shape { units: 11, variables: 3, national: 2, lags: 2, factors: 3, periods: 21 };
+const AWKWARD: Shape = Shape {
+    units: 11,
+    variables: 3,
+    national: 2,
+    lags: 2,
+    factors: 3,
+    periods: 21,
+    contemporaneous: false,
+};
+const EXTENDED: Shape = Shape { national: 3, contemporaneous: true, ..AWKWARD };
 
 /// Unequal and not symmetric; the first unit has no neighbours.
 fn weights(units: usize) -> Weights {
@@ -38,13 +48,23 @@ fn from_prior(shape: &Shape, priors: &Priors, random: &mut Stream) -> State {
         Array2::from_shape_simple_fn(size, || variance.sqrt() * normal(random))
     };
     let pooled = normals((shape.variables, shape.unit_terms()), priors.pooled_variance);
-    let loadings = normals((shape.series(), shape.factors), priors.loading_variance);
+    let mut loadings = normals((shape.series(), shape.factors), priors.loading_variance);
+    loadings.slice_mut(s![..shape.same_date_terms(), ..]).fill(0.0);
     let gamma = Gamma::new(priors.spread_shape, 1.0).unwrap();
-    let spread = pooled.map(|_| priors.spread_scale / random.sample(gamma));
+    let mut spread = pooled.map(|_| priors.spread_scale / random.sample(gamma));
+    for &(variable, first) in &priors.slope_spreads {
+        for slope in 0..2 * shape.variables * shape.lags {
+            let lag = 1 + slope / shape.variables % shape.lags;
+            spread[[variable, shape.shared_terms() + slope]] = (first / lag as f64).powi(2);
+        }
+    }
     let mut coefficients = zeros_by_block(shape, |terms| terms);
     for (series, (block, lane)) in shape.places().enumerate() {
         for (term, coefficient) in coefficients[block].iter_mut().enumerate() {
             let (mean, variance) = match series.checked_sub(shape.national) {
+                None if term >= shape.national_terms() - shape.same_date_terms() + series => {
+                    (0.0, 0.0)
+                }
                 None => (0.0, priors.national_variance),
                 Some(local) => {
                     let at = [local % shape.variables, term];
@@ -78,27 +98,30 @@ fn variance(shape: &Shape, state: &State, process: usize, period: usize) -> f64 
     state.volatility[block].path[period + 1].0[lane].exp()
 }
 
-fn of_series(shape: &Shape, blocks: &[Vec<crate::simd::Lanes>], series: usize) -> Array1<f64> {
+fn of_series(shape: &Shape, blocks: &[Vec<Lanes>], series: usize) -> Array1<f64> {
     let (block, lane) = place(shape, series);
     blocks[block].iter().map(|lanes| lanes.0[lane]).collect()
 }
 
-/// The VAR in the form X(t) = constant + Σ G(j) X(t − j) + ε(t).
+/// The VAR as X(t) = Σ G(j) X(t − j) + `solved` (`constant` + the equations' errors).
 struct Stacked {
     constant: Array1<f64>,
-    lags: Vec<Array2<f64>>,
+    var: Var,
+    solved: Array2<f64>,
 }
 
 impl Stacked {
     fn new(shape: &Shape, weights: &Weights, state: &State) -> Self {
         let Shape { units, variables, national, lags: p, .. } = *shape;
-        let (count, weights) = (shape.series(), weights.to_dense());
-        let mut stacked =
-            Self { constant: Array1::zeros(count), lags: vec![Array2::zeros((count, count)); p] };
+        let (count, weights, now) = (shape.series(), weights.to_dense(), shape.same_date_terms());
+        let (mut constant, mut present) = (Array1::zeros(count), Array2::eye(count));
+        let mut lags = vec![Array2::zeros((count, count)); p];
         for row in 0..count {
             let terms = of_series(shape, &state.coefficients, row);
-            stacked.constant[row] = terms[0];
-            for (lag, matrix) in stacked.lags.iter_mut().enumerate() {
+            constant[row] = terms[0];
+            let first = if row < national { terms.len() - now } else { 1 + national };
+            (0..now).for_each(|column| present[[row, column]] -= terms[first + column]);
+            for (lag, matrix) in lags.iter_mut().enumerate() {
                 for column in (0..national).filter(|_| row < national || lag == 0) {
                     matrix[[row, column]] = terms[1 + lag * national + column];
                 }
@@ -107,39 +130,58 @@ impl Stacked {
                     matrix[[row, national + local]] = if row < national {
                         terms[1 + national * p + term] / units as f64
                     } else {
-                        let unit = (row - national) / variables;
-                        f64::from(unit == other) * terms[1 + national + term]
-                            + weights[[unit, other]] * terms[1 + national + p * variables + term]
+                        let (unit, own) = ((row - national) / variables, 1 + national + now + term);
+                        f64::from(unit == other) * terms[own]
+                            + weights[[unit, other]] * terms[own + p * variables]
                     };
                 }
             }
         }
-        stacked
-    }
-
-    fn fitted(&self, series: &Series, date: usize) -> Array1<f64> {
-        let add = |sum, (lag, matrix): (usize, &Array2<f64>)| {
-            sum + matrix.dot(&series.column(date - 1 - lag))
-        };
-        self.lags.iter().enumerate().fold(self.constant.clone(), add)
+        let (var, solved) = Var::from_structural(present.view(), &lags).unwrap();
+        Self { constant, var, solved }
     }
 }
 
-/// New data, given the state and its factors, from fixed first dates.
-fn simulate(shape: &Shape, state: &State, random: &mut Stream) -> Design {
+/// New data, given the state and its factors, from fixed first dates. `floor` is the least variance
+/// of every own error.
+fn simulate(shape: &Shape, state: &State, floor: f64, random: &mut Stream) -> Design {
     let weights = weights(shape.units);
-    let stacked = Stacked::new(shape, &weights, state);
-    let common = in_rows(shape, &state.loadings).dot(&state.factors);
-    let size = (shape.series(), shape.lags + shape.periods);
-    let mut series = Array2::from_shape_fn(size, |(row, date)| ((3 * row + date) as f64).sin());
-    for (period, common) in common.axis_iter(Axis(1)).enumerate() {
-        let own = |row| variance(shape, state, row, period).sqrt() * normal(random);
-        let values = stacked.fitted(&series, shape.lags + period)
-            + common
-            + Array1::from_shape_fn(size.0, own);
-        series.column_mut(shape.lags + period).assign(&values);
+    let Stacked { constant, var, solved } = Stacked::new(shape, &weights, state);
+    let common = in_rows(shape, &state.loadings).dot(&state.factors).reversed_axes();
+    let own = |(period, row)| (variance(shape, state, row, period) + floor).sqrt() * normal(random);
+    let innovations =
+        (Array2::from_shape_fn(common.dim(), own) + common + constant).dot(&solved.t());
+    let size = (shape.lags, shape.series());
+    let first = Array2::from_shape_fn(size, |(date, row)| ((3 * row + date) as f64).sin());
+    let series =
+        ndarray::concatenate![Axis(0), first, var.simulate(first.view(), innovations.view())];
+    Design::new(*shape, series.t().as_standard_layout().into_owned(), weights, Treatment::default())
+}
+
+/// Each national series and variable in units of its own, and each series from an origin of its own.
+fn in_other_units(shape: &Shape, mut series: Series) -> Series {
+    for (at, mut row) in series.outer_iter_mut().enumerate() {
+        let scale = [30.0, 0.2, 4.0, 1.0, 0.05][shape.aggregate_of(Observable::Series(at)) % 5];
+        row.mapv_inplace(|value| scale * (value + at as f64));
     }
-    Design::new(*shape, series, weights)
+    series
+}
+
+/// A shock of one standard deviation to a national series that is ordered first.
+fn plain_shock(series: usize, of: &[usize], horizon: usize) -> Shock {
+    Shock {
+        block: vec![Observable::Series(series)],
+        identification: Identification::Ordered(0),
+        shocked: 0,
+        impact: None,
+        from_residuals: false,
+        of: of.to_vec(),
+        horizon,
+    }
+}
+
+fn streams(count: usize) -> Vec<Stream> {
+    (100..).take(count).map(seeded).collect()
 }
 
 fn seeded(seed: u64) -> Stream {
@@ -147,5 +189,5 @@ fn seeded(seed: u64) -> Stream {
 }
 
 fn record(design: &Design, state: &State, totals: &mut Totals) -> (Draw, FactorDraw) {
-    Sampler::new(design, TIGHT, state.clone()).record(totals).unwrap()
+    Sampler::new(design, &TIGHT, state.clone()).record(totals).unwrap()
 }

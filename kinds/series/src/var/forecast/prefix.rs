@@ -24,6 +24,14 @@ pub(crate) struct Prefix<T> {
     pub(crate) fingerprint: Fingerprint,
 }
 
+impl<T> Clone for Prefix<T> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<T> Copy for Prefix<T> {}
+
 impl<T> Serialize for Prefix<T> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         (self.dates, self.fingerprint).serialize(serializer)

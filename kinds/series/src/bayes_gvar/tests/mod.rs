@@ -1,3 +1,5 @@
+mod extensions;
+
 use isard_tables::Table;
 
 use super::*;
@@ -204,7 +206,7 @@ fn a_failed_factorisation_names_the_unit_the_equation_and_the_sweep() {
 #[test]
 fn each_refusal_names_its_cause() {
     for (more, words) in [
-        ("responses.shock = 'jobs'", "`jobs`, which is not in [national]"),
+        ("responses.shock = 'wage'", "`responses.shock` names `wage`"),
         ("responses.of = ['rate']", "`rate`, which is not in [variables]"),
         ("responses.horizon = 1000000000", "`responses.horizon`"),
         ("variables.rate = 'jobs'", "`national.rate` is also in [variables]"),

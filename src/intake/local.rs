@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use isard_engine::StoredFile;
 use isard_shared::Store;
 use isard_shared::store::Address;
+use isard_tables::boundaries::companions;
 use tokio::sync::Semaphore;
 
 use crate::failure::{Failure, blocking, in_order};
@@ -45,7 +46,8 @@ fn copy(store: Option<&Store>, name: String, path: &Path) -> Result<StoredFile, 
     Ok(stored)
 }
 
-/// Each file's name as the job would spell it, and its path, in the order of the names.
+/// Each file's name as the job would spell it, and its path, in the order of the names. A `.shp`
+/// brings the files that belong with it.
 fn find(folder: &Path, pattern: &str) -> Result<Vec<(String, PathBuf)>, Failure> {
     let path = match Address::parse(pattern) {
         Ok(Address::Folder(path)) if pattern.starts_with("file://") => path,
@@ -54,7 +56,12 @@ fn find(folder: &Path, pattern: &str) -> Result<Vec<(String, PathBuf)>, Failure>
         _ => folder.join(pattern.replace('\\', "/")),
     };
     if path.exists() || !pattern.contains(['*', '?', '[']) {
-        return Ok(vec![(pattern.to_owned(), path)]);
+        let beside = companions(pattern).into_iter().map(|name| {
+            let extension = name.rsplit('.').next().unwrap_or_default().to_owned();
+            (name, path.with_extension(extension))
+        });
+        let beside: Vec<_> = beside.filter(|(_, path)| path.exists()).collect();
+        return Ok([(pattern.to_owned(), path)].into_iter().chain(beside).collect());
     }
     let whole = Path::new(&glob::Pattern::escape(&folder.to_string_lossy())).join(pattern);
     let options =

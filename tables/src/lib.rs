@@ -1,5 +1,6 @@
 //! Reading and writing users' files; dates, expressions and joins.
 
+pub mod boundaries;
 mod column;
 mod contents;
 mod dates;

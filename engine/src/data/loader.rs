@@ -28,7 +28,7 @@ pub struct Reading {
 
 /// Loads selections, and keeps account of the files read and of warnings.
 pub struct Loader<'a> {
-    catalog: &'a dyn Catalog,
+    pub(super) catalog: &'a dyn Catalog,
     pub(super) columns: &'a IndexMap<String, String>,
     pub(super) parameters: &'a IndexMap<String, f64>,
     files: Vec<FileReport>,

@@ -43,6 +43,7 @@
 //! itself with `Expr::numbers`, on the table that [`Frame::inputs`] gives.
 
 mod arrange;
+mod boundaries;
 mod context;
 mod frame;
 mod keys;
@@ -62,6 +63,7 @@ mod tests;
 mod time_axis;
 
 pub use crate::data_section;
+pub use boundaries::BoundarySource;
 pub use context::Provenance;
 pub use frame::{Frame, Group};
 pub use isard_tables::{Expr, FileReport};

@@ -2,16 +2,20 @@
 
 use isard_models::geography::Location;
 use isard_models::weights::{SameLocation, Weights};
-use isard_tables::{Column, Index, Levels};
+use isard_tables::boundaries::{Boundaries, Rule};
+use isard_tables::{Column, Index, Levels, Table, Unmatched};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use isard_engine::Fault;
-use isard_engine::data::{Frame, Loader, Selection, Sources};
+use isard_engine::data::{BoundarySource, Frame, Loader, Selection, Sources};
 use isard_engine::fault::require;
+use isard_engine::kind::{Columns, Outline};
 
 /// Weights take memory and time in proportion to the square of this.
 const MAX_UNITS: usize = 5000;
+
+pub const TABLE: &str = "neighbours";
 
 /// How much each other unit counts in the mean over a unit's neighbours.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
@@ -27,6 +31,12 @@ pub enum Scheme {
     Equal {},
     /// In proportion to the sum of `value` over the rows from one unit to the other.
     Table { table: Sources, from: String, to: String, value: String },
+    /// The units whose shapes touch, equally. The features need the column `data.unit`.
+    Contiguity {
+        boundaries: BoundarySource,
+        #[serde(default)]
+        rule: Rule,
+    },
     /// No unit has neighbours.
     None {},
 }
@@ -37,6 +47,7 @@ pub struct Neighbourhood<'a> {
     unit: &'a str,
     /// The rows of `data.places` or of the scheme's own table, if it reads either.
     rows: Option<Frame>,
+    boundaries: Option<Boundaries>,
 }
 
 impl Scheme {
@@ -44,8 +55,25 @@ impl Scheme {
     pub fn source(&self) -> Option<&Sources> {
         match self {
             Self::Table { table, .. } => Some(table),
+            _ => self.boundaries().map(BoundarySource::sources),
+        }
+    }
+
+    pub fn boundaries(&self) -> Option<&BoundarySource> {
+        match self {
+            Self::Contiguity { boundaries, .. } => Some(boundaries),
             _ => None,
         }
+    }
+
+    /// Declares the table `neighbours`, if this scheme writes it. `units` counts those of all groups.
+    pub fn declare(&self, outline: Outline, by: &[String], unit: &str, units: usize) -> Outline {
+        if self.boundaries().is_none() {
+            return outline;
+        }
+        let keys = Columns::new().keys(by).keys([unit]);
+        // On a flat map, a place has fewer than six neighbours on average.
+        outline.table(TABLE, 6 * units, keys.codes(["neighbour"]).numbers(["weight"]))
     }
 
     /// `places` is `data.places`, and `unit` the name of its column of units.
@@ -80,9 +108,11 @@ impl Scheme {
                 "model.weights.table",
                 (table, vec![from.clone(), to.clone(), value.clone()]),
             )?),
-            Self::Equal {} | Self::None {} => None,
+            Self::Equal {} | Self::Contiguity { .. } | Self::None {} => None,
         };
-        Ok(Neighbourhood { scheme: self, unit, rows })
+        let boundaries =
+            self.boundaries().map(|source| source.load_by(unit, loader)).transpose()?;
+        Ok(Neighbourhood { scheme: self, unit, rows, boundaries })
     }
 }
 
@@ -99,6 +129,11 @@ impl Neighbourhood<'_> {
                 "data.unit",
                 format!("has {count} values, and the limit is {MAX_UNITS}."),
             ));
+        }
+        if let (&Scheme::Contiguity { rule, .. }, Some(boundaries)) =
+            (self.scheme, &self.boundaries)
+        {
+            return by_contiguity(boundaries, rule, self.unit, units);
         }
         match (self.scheme, &self.rows) {
             (Scheme::Group { column }, Some(places)) => {
@@ -129,6 +164,20 @@ impl Neighbourhood<'_> {
     }
 }
 
+/// The table [`TABLE`]: each unit's neighbours, with their weights.
+pub fn table(weights: &Weights, unit: &str, units: &Column) -> Table {
+    let pairs = || {
+        (0..weights.units()).flat_map(|own| weights.row(own).iter().map(move |other| (own, other)))
+    };
+    Table::new()
+        .with(unit, units.take(&pairs().map(|(own, _)| own as u32).collect::<Vec<_>>()))
+        .with(
+            "neighbour",
+            units.take(&pairs().map(|(_, other)| other.unit as u32).collect::<Vec<_>>()),
+        )
+        .with("weight", pairs().map(|(_, other)| other.weight).collect::<Vec<_>>())
+}
+
 /// The `lat` and `lon` of places that are in the order of `units`.
 pub fn locations(places: &Frame, units: &Column) -> Result<Vec<Location>, Fault> {
     let coordinates = places.numbers("lat")?.into_iter().zip(places.numbers("lon")?);
@@ -156,6 +205,32 @@ fn by_group(places: &Frame, column: &str, units: &Column) -> Result<Weights, Fau
             .into());
     }
     Ok(Weights::by_group(&labels))
+}
+
+fn by_contiguity(
+    boundaries: &Boundaries,
+    rule: Rule,
+    unit: &str,
+    units: &Column,
+) -> Result<Weights, Fault> {
+    let (index, file) =
+        (Index::new(&[boundaries.properties.column(unit)?]), &boundaries.report.file);
+    let (features, mut lacking) = (index.look_up(&[units]), Unmatched::default());
+    lacking.add(&[units], &features.unmatched());
+    if lacking.rows > 0 {
+        return Err(Fault::refused(format!(
+            "{file} has no feature for `{unit}` {lacking}. Add what it lacks, or leave that out with `data.filter`."
+        )));
+    }
+    let pairs = boundaries.touching(&features.iter().collect::<Vec<_>>(), rule);
+    if pairs.is_empty() {
+        return Err(Fault::refused(format!(
+            "{file}: no two of the {} units touch. The shapes may have been simplified one by one, \
+             so that neighbours no longer share vertices. Use a file whose borders match.",
+            units.len()
+        )));
+    }
+    Ok(Weights::proportional_to(units.len(), |from, to| f64::from(pairs.contains(&(from, to)))))
 }
 
 fn from_flows(
@@ -210,7 +285,9 @@ mod tests {
 
     fn weights(scheme: &str, units: &[&str]) -> Result<Array2<f64>, String> {
         let scheme: Scheme = toml::from_str(scheme).map_err(|error| error.to_string())?;
-        let files = Files(&[("places.csv", PLACES), ("flows.csv", FLOWS)]);
+        let shapes = shapes();
+        let files =
+            Files(&[("places.csv", PLACES), ("flows.csv", FLOWS), ("shapes.json", &shapes)]);
         let (columns, parameters) = (IndexMap::new(), IndexMap::new());
         let mut loader = Loader::new(&files, &columns, &parameters);
         let loaded = scheme.load(&mut loader, Some(&"places.csv".into()), "city");
@@ -218,8 +295,38 @@ mod tests {
         weights.map(|weights| weights.to_dense()).map_err(|fault| fault.to_string())
     }
 
+    /// Unit squares: `a` in two parts, then `b`, `c` at its corner, an island `d`, and `z`.
+    fn shapes() -> String {
+        let feature = |(city, x, y): (&str, i32, i32)| {
+            let ring = format!("{:?}", [[x, y], [x + 1, y], [x + 1, y + 1], [x, y + 1], [x, y]]);
+            let geometry = format!(r#"{{"type": "Polygon", "coordinates": [{ring}]}}"#);
+            format!(
+                r#"{{"type": "Feature", "properties": {{"city": "{city}"}}, "geometry": {geometry}}}"#
+            )
+        };
+        let features =
+            [("a", -5, 0), ("a", 0, 0), ("b", 1, 0), ("c", 2, 1), ("d", 9, 9), ("z", 9, 8)]
+                .map(feature);
+        format!(r#"{{"type": "FeatureCollection", "features": [{}]}}"#, features.join(","))
+    }
+
+    #[test]
+    fn units_that_touch_are_neighbours_and_other_features_play_no_part() {
+        let queen = array![
+            [0.0, 1.0, 0.0, 0.0],
+            [0.5, 0.0, 0.5, 0.0],
+            [0.0, 1.0, 0.0, 0.0],
+            [0.0, 0.0, 0.0, 0.0]
+        ];
+        assert_eq!(weights(TOUCHING, &["a", "b", "c", "d"]), Ok(queen));
+        let rook = array![[0.0, 1.0, 0.0], [1.0, 0.0, 0.0], [0.0, 0.0, 0.0]];
+        assert_eq!(weights(&format!("{TOUCHING}\nrule = 'rook'"), &["a", "b", "c"]), Ok(rook));
+    }
+
+    const TOUCHING: &str = "scheme = 'contiguity'\nboundaries = 'shapes.json'";
     const GROUP: &str = "scheme = 'group'\ncolumn = 'state'";
-    const TABLE: &str = "scheme = 'table'\ntable = 'flows.csv'\nfrom = 'o'\nto = 'd'\nvalue = 'v'";
+    const FLOWING: &str =
+        "scheme = 'table'\ntable = 'flows.csv'\nfrom = 'o'\nto = 'd'\nvalue = 'v'";
 
     #[test]
     fn places_are_matched_by_name_and_not_by_row() {
@@ -232,7 +339,7 @@ mod tests {
     #[test]
     fn flows_are_summed_without_a_units_own_and_those_to_outsiders() {
         let expected = array![[0.0, 0.75, 0.25], [1.0, 0.0, 0.0], [0.0, 0.0, 0.0]];
-        assert_eq!(weights(TABLE, &["a", "b", "c"]), Ok(expected));
+        assert_eq!(weights(FLOWING, &["a", "b", "c"]), Ok(expected));
     }
 
     #[test]
@@ -244,7 +351,9 @@ mod tests {
             ("scheme = 'inverse-distance'", ["b", "e"], "e is at `lat` 120"),
             ("scheme = 'nearest'\nk = 2", ["a", "b"], "`model.weights.k` is 2"),
             ("scheme = 'none'\nk = 2", ["a", "b"], "unknown field `k`"),
-            (TABLE, ["a", "e"], "has e in neither"),
+            (TOUCHING, ["a", "e"], "no feature for `city` e"),
+            (TOUCHING, ["a", "d"], "simplified one by one"),
+            (FLOWING, ["a", "e"], "has e in neither"),
         ] {
             let message = weights(scheme, &units).unwrap_err();
             assert!(message.contains(words), "{message}");

@@ -1,5 +1,7 @@
 //! The spellings of dates, and what a whole column of them says about its frequency.
 
+use serde::{Deserialize, Serialize};
+
 use crate::column::Cells;
 use crate::{Column, Frequency, Period};
 
@@ -20,6 +22,28 @@ const MONTHS: [&str; 12] = [
     "november",
     "december",
 ];
+
+/// What becomes of full dates, such as `2001-10-01`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub enum FullDates {
+    /// Years, quarters or months: the coarsest frequency that fits the whole column.
+    #[default]
+    Coarsest,
+    /// Days, whose frequency the caller will work out.
+    Exact,
+    /// The days or weeks that the job says they are.
+    At(Frequency),
+}
+
+impl FullDates {
+    fn frequency(self) -> Option<Frequency> {
+        match self {
+            Self::Coarsest => None,
+            Self::Exact => Some(Frequency::Day),
+            Self::At(frequency) => Some(frequency),
+        }
+    }
+}
 
 /// What one cell says by itself.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -79,11 +103,13 @@ pub(crate) fn month_named(word: &str) -> Option<i32> {
     (1..).zip(MONTHS).find(|(_, name)| word.len() >= 3 && name.starts_with(&word)).map(|(n, _)| n)
 }
 
-/// `Q4` or `M10`. T and K stand for quarters in Romance and Nordic languages.
+/// `Q4`, `M10` or `H2`. T and K stand for quarters in Romance and Nordic languages, and S for
+/// semesters.
 pub(crate) fn marked_season(mark: &str, season: i32) -> Option<(Frequency, i32)> {
     let frequency = match mark.to_ascii_lowercase().as_str() {
         "q" | "qtr" | "quarter" | "t" | "k" => Frequency::Quarter,
         "m" => Frequency::Month,
+        "h" | "s" => Frequency::HalfYear,
         _ => return None,
     };
     (1..=frequency.per_year()).contains(&season).then_some((frequency, season))
@@ -150,6 +176,8 @@ fn spelled(text: &str) -> Option<Spelled> {
             day(year, first, second).or(day(year, second, first))?;
             Some(Spelled::Slashed { year, first, second })
         }
+        // Stata's `2001w40` is no ISO week: it counts from 1 January.
+        [Digits(_, 4), Word("W"), Digits(n, 1..=2)] => Period::week(year, n).map(Spelled::Period),
         [Digits(_, 4), Word(word), Digits(n, 1..=2)]
         | [Word(word), Digits(n, 1..=2), Digits(_, 4)]
         | [Digits(n, 1..=2), Word(word), Digits(_, 4)]
@@ -164,9 +192,31 @@ fn spelled(text: &str) -> Option<Spelled> {
 impl Period {
     /// Reads one date by itself. A full date gives its month; `4/1/2001` gives nothing.
     pub fn parse(text: &str) -> Option<Self> {
+        Self::parse_as(text, Frequency::Month)
+    }
+
+    /// As [`Period::parse`], but a full date gives its day, if the month has that day.
+    pub fn parse_exact(text: &str) -> Option<Self> {
+        Self::parse_as(text, Frequency::Day).or_else(|| Self::parse(text))
+    }
+
+    /// The day that a number such as 20011001 spells.
+    pub fn from_digits(number: f64) -> Option<Self> {
+        let digits = number as i32;
+        let is_plausible = f64::from(digits) == number && YEARS.contains(&(digits / 10_000));
+        is_plausible.then(|| Self::day(digits / 10_000, digits / 100 % 100, digits % 100))?
+    }
+
+    /// The coarsest of years, quarters and months that tells apart the months of these dates.
+    pub fn coarsest_frequency(dates: impl IntoIterator<Item = Self>) -> Frequency {
+        let months = dates.into_iter().map(|date| date.start_in(Frequency::Month).season());
+        coarsest(months.fold(0, |bits, month| bits | 1 << month))
+    }
+
+    fn parse_as(text: &str, days: Frequency) -> Option<Self> {
         let mut evidence = DateEvidence::default();
-        evidence.see(text).then_some(())?;
-        let style = DateStyle { days: Frequency::Month, ..evidence.settled(None)? };
+        evidence.see(text);
+        let style = DateStyle { days, ..evidence.settled(None)? };
         let two_ways = matches!(spelled(text)?, Spelled::Slashed { first, second, .. } if first != second && first.max(second) <= 12);
         style.read(text).filter(|_| !two_ways)
     }
@@ -180,6 +230,7 @@ pub(crate) struct DateEvidence {
     firsts: u32,
     seconds: u32,
     seasons: u32,
+    full_dates: FullDates,
 }
 
 /// How to read every cell of one column.
@@ -191,11 +242,20 @@ pub(crate) struct DateStyle {
 }
 
 impl DateEvidence {
-    /// Whether `text` is a date.
+    pub(crate) fn new(full_dates: FullDates) -> Self {
+        Self { full_dates, ..Self::default() }
+    }
+
+    /// Whether `text` is a date. Half-years, and weeks unless they were asked for, stay text
+    /// until they are used as dates, so that results keep their spelling.
     pub(crate) fn see(&mut self, text: &str) -> bool {
         match spelled(text) {
             None => return false,
-            Some(Spelled::Period(_)) => {}
+            Some(Spelled::Period(period)) => match period.frequency() {
+                Frequency::HalfYear => return false,
+                Frequency::Week => return self.full_dates == FullDates::At(Frequency::Week),
+                _ => {}
+            },
             Some(Spelled::Season { season, .. }) => self.seasons |= 1 << season,
             Some(Spelled::Day { month, .. }) => self.months |= 1 << month,
             Some(Spelled::Slashed { first, second, .. }) => {
@@ -209,7 +269,9 @@ impl DateEvidence {
     /// Whether no further cell could change how the column is read.
     pub(crate) fn is_final(&self) -> bool {
         (self.firsts, self.seasons) == (0, 0)
-            && (self.months == 0 || coarsest(self.months) == Frequency::Month)
+            && (self.months == 0
+                || self.full_dates != FullDates::Coarsest
+                || coarsest(self.months) == Frequency::Month)
     }
 
     /// `None` if day and month could be in either order, and `day_first` does not say.
@@ -218,12 +280,14 @@ impl DateEvidence {
         let day_first = match day_first {
             Some(given) => given,
             None if only_days(self.firsts) || only_days(self.seconds) => only_days(self.firsts),
+            None if self.firsts != 0 && matches!(self.full_dates, FullDates::At(_)) => return None,
             // Periods are dated by one day of the month, so the place that never varies is the day.
             None if self.firsts.count_ones() <= 1 => true,
             None if self.seconds.count_ones() == 1 => false,
             None => return None,
         };
-        let days = coarsest(self.months | if day_first { self.seconds } else { self.firsts });
+        let months = self.months | if day_first { self.seconds } else { self.firsts };
+        let days = self.full_dates.frequency().unwrap_or_else(|| coarsest(months));
         let seasons = if self.seasons >> 5 == 0 { Frequency::Quarter } else { Frequency::Month };
         Some(DateStyle { days, seasons, day_first })
     }
@@ -241,17 +305,20 @@ fn coarsest(months: u32) -> Frequency {
 
 impl DateStyle {
     pub(crate) fn read(&self, text: &str) -> Option<Period> {
-        let (year, month) = match spelled(text)? {
+        let (year, month, day) = match spelled(text)? {
             Spelled::Period(period) => return Some(period),
             Spelled::Season { year, season } => {
                 return Some(Period::of(self.seasons, year, season));
             }
-            Spelled::Day { year, month, .. } => (year, month),
-            Spelled::Slashed { year, first, second } => {
-                (year, if self.day_first { second } else { first })
-            }
+            Spelled::Day { year, month, day } => (year, month, day),
+            Spelled::Slashed { year, first, second } if self.day_first => (year, second, first),
+            Spelled::Slashed { year, first, second } => (year, first, second),
         };
-        (month <= 12).then(|| Period::month(year, month).start_in(self.days))
+        let date = match self.days.is_finer_than_months() {
+            true => Period::day(year, month, day),
+            false => (month <= 12).then(|| Period::month(year, month)),
+        };
+        Some(date?.start_in(self.days))
     }
 
     /// The day of the month, if `text` is a full date.
@@ -273,23 +340,35 @@ impl Column {
     /// a spreadsheet's serial numbers for the first or last days of months.
     /// Fractions are quarters, as `2001.75` or `2001.4`.
     pub fn to_dates(&self) -> Result<Vec<Option<Period>>, usize> {
-        let dates = match &self.0 {
-            Cells::Periods(dates) => dates.clone(),
-            Cells::Numbers { values, .. } => numbers_to_dates(values),
-            Cells::Text(texts) => {
-                let mut evidence = DateEvidence::default();
-                texts.map(false, |word| evidence.see(word));
-                let style = evidence.settled(None);
-                let counter = |word: &str| word.parse().ok().map(Period::year);
-                texts.map(None, |word| style?.read(word).or_else(|| counter(word)))
-            }
-        };
+        self.to_dates_as(FullDates::Coarsest)
+    }
+
+    /// As [`Column::to_dates`], with a say in what becomes of full dates and of `20011001`.
+    pub fn to_dates_as(&self, full_dates: FullDates) -> Result<Vec<Option<Period>>, usize> {
+        let dates = self.each_date(full_dates);
         let frequency = dates.iter().flatten().next().map(|date| date.frequency());
         let fits = |row: &usize| match dates[*row] {
             Some(date) => Some(date.frequency()) == frequency,
             None => self.is_missing(*row),
         };
         (0..dates.len()).find(|row| !fits(row)).map_or(Ok(dates), Err)
+    }
+
+    /// Each cell's date, if it is one, whatever its frequency.
+    pub fn each_date(&self, full_dates: FullDates) -> Vec<Option<Period>> {
+        match &self.0 {
+            Cells::Periods(dates) => dates.clone(),
+            Cells::Numbers { values, .. } => (full_dates.frequency())
+                .and_then(|frequency| digits_to_dates(values, frequency))
+                .unwrap_or_else(|| numbers_to_dates(values)),
+            Cells::Text(texts) => {
+                let mut evidence = DateEvidence::new(full_dates);
+                texts.map(false, |word| evidence.see(word));
+                let style = evidence.settled(None);
+                let counter = |word: &str| word.parse().ok().map(Period::year);
+                texts.map(None, |word| style?.read(word).or_else(|| counter(word)))
+            }
+        }
     }
 
     /// The cells as quarters or months of the year: `4`, `Q4`, `M10` or `October`. Gives the
@@ -321,6 +400,12 @@ fn serial_month(serial: i32, to_first: i32) -> Option<Period> {
         .then(|| Period::month(date.year().into(), date.month().into()))
 }
 
+/// Numbers such as 20011001 as days or weeks, if any of them is one. The others are no dates.
+fn digits_to_dates(numbers: &[f64], frequency: Frequency) -> Option<Vec<Option<Period>>> {
+    let date = |&number: &f64| Some(Period::from_digits(number)?.start_in(frequency));
+    numbers.iter().any(|number| date(number).is_some()).then(|| numbers.iter().map(date).collect())
+}
+
 fn numbers_to_dates(numbers: &[f64]) -> Vec<Option<Period>> {
     let whole = |x: f64| (f64::from(x as i32) == x).then_some(x as i32);
     let packed = |frequency: Frequency, base: i32, x: f64| {
@@ -332,7 +417,7 @@ fn numbers_to_dates(numbers: &[f64]) -> Vec<Option<Period>> {
         numbers.iter().map(|&x| if x.is_nan() { Some(None) } else { read(x).map(Some) }).collect()
     };
     let coarsened = |months: Vec<Option<Period>>| {
-        let frequency = coarsest(months.iter().flatten().fold(0, |bits, m| bits | 1 << m.season()));
+        let frequency = Period::coarsest_frequency(months.iter().flatten().copied());
         months.into_iter().map(|month| Some(month?.start_in(frequency))).collect()
     };
     let days = || all(&|x| packed(Frequency::Month, 100, f64::from(whole(x)? / 100)));
@@ -407,6 +492,30 @@ mod tests {
         assert_eq!(read(vec![2001.75, 2002.0]).unwrap(), "2001Q4 2002Q1");
         assert_eq!(read(vec![2001.4, 2002.1]).unwrap(), "2001Q4 2002Q1");
         assert_eq!(read(vec![2001.0, 2001.37]), Err(1));
+    }
+
+    #[test]
+    fn half_years_and_iso_weeks_are_dates() {
+        assert_eq!(read(vec!["2001-S2", "2002H1", "2002h02"]).unwrap(), "2001H2 2002H1 2002H2");
+        assert_eq!(read(vec!["2004-W53", "2005W1"]).unwrap(), "2004-W53 2005-W01");
+        for text in ["2001H3", "2001-W53", "2001w40"] {
+            assert_eq!(Period::parse(text), None, "{text}");
+        }
+    }
+
+    #[test]
+    fn full_dates_stay_apart_on_request() {
+        let read = |column: Column, frequency| {
+            let dates = column.to_dates_as(FullDates::At(frequency))?;
+            Ok(dates.iter().flatten().map(Period::to_string).collect::<Vec<_>>().join(" "))
+        };
+        let slashed = || Column::from(vec!["1/2/1986", "1/13/1986"]);
+        assert_eq!(read(slashed(), Frequency::Day).unwrap(), "1986-01-02 1986-01-13");
+        assert_eq!(read(slashed(), Frequency::Week).unwrap(), "1986-W01 1986-W03");
+        assert_eq!(read(vec![20011001.0].into(), Frequency::TradingDay).unwrap(), "2001-10-01");
+        assert_eq!(read(vec!["1/2/1986", "1/3/1986"].into(), Frequency::Day), Err(0_usize));
+        assert_eq!(read(vec!["2001-02-28", "2001-02-30"].into(), Frequency::Day), Err(1));
+        assert_eq!(read(vec![20010228.0, 20010230.0].into(), Frequency::Day), Err(1));
     }
 
     #[test]

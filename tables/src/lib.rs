@@ -13,11 +13,13 @@ mod period;
 mod read;
 mod table;
 mod text;
+mod timeline;
 mod value;
 mod write;
 
 pub use column::{Column, ColumnKind};
 pub use contents::Contents;
+pub use dates::FullDates;
 pub use error::{Error, nearest};
 pub use expr::{Calendar, Evaluated, Expr, Fault, Scope};
 pub use join::{Index, Matches, Unmatched};
@@ -28,6 +30,7 @@ pub use read::{
     is_unnamed, read_result,
 };
 pub use table::Table;
+pub use timeline::Timeline;
 pub use value::{Key, Value};
 pub use write::{Format, TableWriter};
 

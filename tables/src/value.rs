@@ -111,6 +111,7 @@ impl<'a> Key<'a> {
     pub fn period(period: Period) -> Self {
         match period.frequency() {
             Frequency::Year => Self::Number(period.index().into()),
+            Frequency::TradingDay => Self::Period(period.first_day()),
             _ => Self::Period(period),
         }
     }

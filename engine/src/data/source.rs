@@ -189,6 +189,7 @@ impl Source {
             separator: keys.separator,
             decimal: keys.decimal,
             day_first: keys.day_first,
+            full_dates: Default::default(),
             parentheses: keys.parentheses,
             missing: keys.missing.into_iter().map(|label| label.0).collect(),
             columns: keys.columns.map(|columns| columns.0),

@@ -201,11 +201,12 @@ fn powers(low: f64, high: f64) -> Candidates {
 
 fn dates(low: f64, high: f64, periods_per_year: u32) -> Candidates {
     let (frequency, steps): (_, &[f64]) = match periods_per_year {
-        12 if high - low < 3.0 => (Frequency::Month, &[1.0, 3.0, 6.0]),
+        13.. if high - low < 0.25 => (Frequency::Day, &[1.0, 2.0, 7.0, 14.0, 28.0]),
+        12.. if high - low < 3.0 => (Frequency::Month, &[1.0, 3.0, 6.0]),
         4 if high - low < 3.0 => (Frequency::Quarter, &[1.0, 2.0]),
         _ => (Frequency::Year, &[]),
     };
-    let per_year = f64::from(periods_per_year);
+    let per_year = frequency.mean_per_year();
     let date =
         |index: f64| (index / per_year, Period::from_index(frequency, index as i32).to_string());
     let ticks = |&step: &f64| multiples(low * per_year, high * per_year, step).map(date).collect();

@@ -8,6 +8,14 @@ pub fn is_unnamed(name: &str) -> bool {
     name.strip_prefix("column_").is_some_and(|position| position.parse::<u32>().is_ok())
 }
 
+impl ColumnNames {
+    /// The name of each column that is kept, with its position among `names`.
+    pub fn select(&self, names: &[String]) -> Result<Vec<(String, usize)>, Error> {
+        let header = Header::new(names.to_vec(), 0, Some(self))?;
+        Ok(header.names.into_iter().zip(header.positions).collect())
+    }
+}
+
 pub(super) struct Header {
     pub(super) names: Vec<String>,
     /// Where in the file each is.

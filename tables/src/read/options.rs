@@ -18,6 +18,7 @@ pub struct ReadOptions {
     pub decimal: Option<char>,
     /// Whether `01/04/2001` is in April.
     pub day_first: Option<bool>,
+    pub full_dates: crate::FullDates,
     /// What a number in parentheses means; without it, such a cell is text.
     pub parentheses: Option<Parentheses>,
     /// Further spellings of a missing cell.

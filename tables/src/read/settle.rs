@@ -50,7 +50,7 @@ impl Settler {
         Self {
             format,
             day_first: options.day_first,
-            dates: Some(DateEvidence::default()),
+            dates: Some(DateEvidence::new(options.full_dates)),
             looked_ahead: false,
             days: Days::default(),
         }
@@ -98,8 +98,8 @@ impl Settler {
     pub(super) fn warning(&self, name: &str) -> Option<String> {
         let merged = self.days.merged.as_ref()?;
         Some(format!(
-            "in `{name}`, {merged}, since no frequency is finer than months. To tell days apart, \
-             write them as numbers, such as 20011001."
+            "in `{name}`, {merged}. To tell them apart, set the source's `frequency` to \"day\" or \
+             \"trading-day\"; to average or sum them, set its `collapse`."
         ))
     }
 
@@ -137,7 +137,7 @@ impl Settler {
             })?;
             if let Some(stray) = others().find(|word| style.read(word).is_none()) {
                 return Err(Error::new(format!(
-                    "{stray} has its day and month in the other order than the rest, or than `day_first` says."
+                    "{stray} is no day of the calendar, or has its day and month in the other order than the rest, or than `day_first` says."
                 )));
             }
             others().for_each(|word| self.days.see(word, style));

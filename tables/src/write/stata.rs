@@ -160,8 +160,10 @@ fn number(number: f64) -> Cell<'static> {
     Cell::Double(if number.abs() < MAX_NUMBER { StataDouble::Present(number) } else { missing })
 }
 
-/// Stata counts quarters and months from 1960, and years from 0.
+/// Stata counts years from 0, and shorter periods from 1960. Its weeks are not ISO's, so a week is
+/// written as its Monday.
 fn elapsed(date: Period) -> f64 {
+    let date = if date.frequency() == Frequency::Week { date.first_day() } else { date };
     let origin = if date.frequency() == Frequency::Year { 0 } else { 1960 };
     f64::from(date.index()) - f64::from(Period::of(date.frequency(), origin, 1).index())
 }
@@ -180,6 +182,10 @@ impl Field {
             }
             _ if self.is_text() => {
                 (VariableType::FixedString(width as u16), format!("%{}s", width.max(9)))
+            }
+            Some(Frequency::HalfYear) => (VariableType::Double, "%th".into()),
+            Some(Frequency::Week | Frequency::Day | Frequency::TradingDay) => {
+                (VariableType::Double, "%td".into())
             }
             Some(Frequency::Quarter) => (VariableType::Double, "%tq".into()),
             Some(Frequency::Month) => (VariableType::Double, "%tm".into()),

@@ -21,7 +21,7 @@ pub use column::{Column, ColumnKind};
 pub use contents::Contents;
 pub use dates::FullDates;
 pub use error::{Error, nearest};
-pub use expr::{Calendar, Evaluated, Expr, Fault, Scope};
+pub use expr::{Calendar, Evaluated, Expr, Fault, Scope, Unadjusted};
 pub use join::{Index, Matches, Unmatched};
 pub use levels::Levels;
 pub use period::{Frequency, Period};

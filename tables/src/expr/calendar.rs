@@ -1,34 +1,80 @@
-//! Which row lies some periods before or after another.
+//! The order of each series' rows in time.
 
-use crate::Period;
+use crate::{Frequency, Period, Timeline};
 
 /// Each row's series and date, so that lags follow the calendar and never the order of rows.
 #[derive(Clone, Debug)]
 pub struct Calendar {
-    /// Series, period and row, sorted.
-    entries: Vec<(u32, i64, u32)>,
+    /// Sorted.
+    entries: Vec<Entry>,
+    frequency: Frequency,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Entry {
+    series: u32,
+    /// On the [`Timeline`].
+    pub(super) position: i64,
+    pub(super) row: u32,
 }
 
 impl Calendar {
     /// `series` numbers each row's group and unit. A series has each date at most once.
     pub fn new(series: &[u32], dates: &[Period]) -> Self {
-        let rows = series.iter().zip(dates).zip(0..);
-        let mut entries: Vec<_> =
-            rows.map(|((&series, date), row)| (series, date.index().into(), row)).collect();
+        let timeline = Timeline::of(dates);
+        let entry = |((&series, &date), row)| Entry {
+            series,
+            position: timeline.position(date).into(),
+            row,
+        };
+        let mut entries: Vec<_> = series.iter().zip(dates).zip(0..).map(entry).collect();
         entries.sort_unstable();
-        Self { entries }
+        Self { entries, frequency: timeline.frequency() }
+    }
+
+    /// Two rows of one series and date, which make the calendar unfit for use.
+    pub fn first_repeat(&self) -> Option<[usize; 2]> {
+        let repeats = |pair: &&[Entry]| pair[0].key() == pair[1].key();
+        let pair = self.entries.windows(2).find(repeats)?;
+        Some([pair[0].row as usize, pair[1].row as usize])
+    }
+
+    pub(super) fn frequency(&self) -> Frequency {
+        self.frequency
+    }
+
+    /// Each series' rows, in time.
+    pub(super) fn series(&self) -> impl Iterator<Item = &[Entry]> {
+        self.entries.chunk_by(|a, b| a.series == b.series)
     }
 
     /// For each row, the row of its series `steps` periods later (earlier if negative).
     pub fn shifted(&self, steps: i32) -> Vec<Option<u32>> {
         let mut found = vec![None; self.entries.len()];
         let mut candidates = self.entries.iter().peekable();
-        for &(series, period, row) in &self.entries {
-            let wanted = (series, period + i64::from(steps));
-            while candidates.next_if(|entry| (entry.0, entry.1) < wanted).is_some() {}
-            let exact = candidates.peek().filter(|entry| (entry.0, entry.1) == wanted);
-            found[row as usize] = exact.map(|entry| entry.2);
+        for &Entry { series, position, row } in &self.entries {
+            let wanted = (series, position + i64::from(steps));
+            while candidates.next_if(|entry| entry.key() < wanted).is_some() {}
+            let exact = candidates.peek().filter(|entry| entry.key() == wanted);
+            found[row as usize] = exact.map(|entry| entry.row);
         }
         found
     }
+}
+
+impl Entry {
+    fn key(&self) -> (u32, i64) {
+        (self.series, self.position)
+    }
+}
+
+/// The stretches of a series that skip no period and have a value at each.
+pub(super) fn unbroken_runs<'a>(
+    series: &'a [Entry],
+    values: &'a [f64],
+) -> impl Iterator<Item = &'a [Entry]> {
+    let has_value = |entry: &Entry| !values[entry.row as usize].is_nan();
+    series
+        .chunk_by(move |a, b| a.position + 1 == b.position && has_value(a) && has_value(b))
+        .filter(move |run| has_value(&run[0]))
 }

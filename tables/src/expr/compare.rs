@@ -2,8 +2,8 @@
 
 use std::cmp::Ordering;
 
-use super::Comparison;
-use super::evaluate::zip_with;
+use super::math::zip_with;
+use super::tree::Comparison;
 use crate::column::Cells;
 use crate::{Column, Key, Period, Value};
 
@@ -72,6 +72,8 @@ struct Cell<'a> {
     key: Key<'a>,
     is_text: bool,
     number: Option<f64>,
+    /// A full date gives its day, whether it is text or a number such as 20011001.
+    day: Option<Period>,
     date: Option<Period>,
 }
 
@@ -85,17 +87,31 @@ impl<'a> Cell<'a> {
             (_, key @ Key::Number(number)) => {
                 let year =
                     (f64::from(number as i32) == number).then(|| Period::year(number as i32));
-                Self { key, is_text: false, number: Some(number), date: year }
+                let day = Period::from_digits(number);
+                Self { key, is_text: false, number: Some(number), day, date: year }
             }
             (_, key @ Key::Period(date)) => {
-                Self { key, is_text: false, number: None, date: Some(date) }
+                Self { key, is_text: false, number: None, day: None, date: Some(date) }
             }
-            (_, key) => Self { key, is_text: false, number: None, date: None },
+            (_, key) => Self { key, is_text: false, number: None, day: None, date: None },
         }
     }
 
     fn of_word(word: &'a str, number: Option<f64>) -> Self {
-        Self { key: Key::text(word), is_text: true, number, date: Period::parse(word) }
+        let date = Period::parse(word);
+        let day = match date {
+            Some(_) => Period::parse_exact(word),
+            None => number.and_then(Period::from_digits),
+        };
+        Self { key: Key::text(word), is_text: true, number, day, date }
+    }
+
+    /// The date by which it meets `other`. Only a column of days or weeks tells full dates apart.
+    fn date_beside(&self, other: &Self) -> Option<Period> {
+        match other.key {
+            Key::Period(date) if date.frequency().is_finer_than_months() => self.day.or(self.date),
+            _ => self.date,
+        }
     }
 
     /// `None` if either is missing.
@@ -106,17 +122,27 @@ impl<'a> Cell<'a> {
         if self.is_text && other.is_text && self.key == other.key {
             return Some(Ordering::Equal);
         }
-        match (self.number, other.number, self.date, other.date) {
+        match (self.number, other.number, self.date_beside(other), other.date_beside(self)) {
             (Some(a), Some(b), ..) if !(self.is_text && other.is_text) => a.partial_cmp(&b),
             (.., Some(a), Some(b)) => Some(a.compare(b)),
-            _ => Some(self.key.cmp(&other.key)),
+            _ => Some(match (self.key, other.key) {
+                // Codes too long for numbers still sort as numbers do.
+                (Key::Text(a), Key::Text(b))
+                    if a.bytes().chain(b.bytes()).all(|byte| byte.is_ascii_digit()) =>
+                {
+                    (a.len(), a).cmp(&(b.len(), b))
+                }
+                (a, b) => a.cmp(&b),
+            }),
         }
     }
 }
 
 /// A constant that no date can be compared with, such as `'2001Q5'`.
 pub(super) fn stray_date(dates: &Column, constant: &Column) -> Option<Value> {
-    let cell =
-        (dates.as_periods().is_some() && constant.len() == 1).then(|| Cell::at(constant, 0))?;
-    (cell.date.is_none() && cell.key != Key::Missing).then(|| constant.get(0))
+    let periods = dates.as_periods()?;
+    let cell = (constant.len() == 1).then(|| Cell::at(constant, 0))?;
+    let first = periods.iter().position(Option::is_some);
+    let date = first.map_or(cell.date, |row| cell.date_beside(&Cell::at(dates, row)));
+    (date.is_none() && cell.key != Key::Missing).then(|| constant.get(0))
 }

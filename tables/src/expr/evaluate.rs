@@ -1,104 +1,18 @@
-//! Evaluating an expression a column at a time.
+//! Evaluating operators and the functions of a single row, a column at a time.
 
-use std::borrow::Cow;
-use std::sync::Arc;
+use super::compare;
+use super::expression::Expr;
+use super::fault::{Cause, merged};
+use super::function::Function;
+use super::math::{cell, map, zip_with};
+use super::scope::{Evaluated, Outcome, Scope};
+use super::tree::{Arithmetic, Comparison, Node, Operation};
+use crate::value::EXACT_DIGITS;
+use crate::{Column, ColumnKind, Error, Period};
 
-use indexmap::IndexMap;
-
-use super::fault::{Cause, Fault, merged};
-use super::math::{Math, map};
-use super::{Arithmetic, Calendar, Comparison, Expr, Function, Node, Operation, compare};
-use crate::column::Cells;
-use crate::{Column, ColumnKind, Error, Frequency, Period, Table};
-
-/// What the names in an expression stand for: defined columns, the table's, then parameters.
-pub struct Scope<'a> {
-    table: &'a Table,
-    parameters: &'a IndexMap<String, f64>,
-    calendar: Option<&'a Calendar>,
-    defined: Vec<(&'a str, Evaluated<'static>)>,
-    math: Math,
-}
-
-/// An expression's cells, which are missing in the rows that have a fault.
-#[derive(Debug)]
-pub struct Evaluated<'a> {
-    /// While evaluation goes on, a constant has one cell for all rows.
-    pub column: Cow<'a, Column>,
-    /// At most one for each row, in the order of rows.
-    pub faults: Vec<Fault>,
-}
-
-impl Evaluated<'_> {
-    /// The cells, or the first fault.
-    pub fn checked(self) -> Result<Column, Fault> {
-        self.faults.into_iter().next().map_or_else(|| Ok(self.column.into_owned()), Err)
-    }
-
-    fn new(column: impl Into<Column>, faults: Vec<Fault>) -> Self {
-        Self { column: Cow::Owned(column.into()), faults }
-    }
-
-    fn numbers(&self) -> &[f64] {
-        self.column.as_numbers().unwrap_or_default()
-    }
-
-    fn number(&self, row: usize) -> f64 {
-        cell(self.numbers(), row)
-    }
-}
-
-type Outcome<'a> = Result<Evaluated<'a>, Error>;
-
-impl<'a> Scope<'a> {
-    pub fn new(table: &'a Table, parameters: &'a IndexMap<String, f64>) -> Self {
-        Self { table, parameters, calendar: None, defined: Vec::new(), math: Math::Scalar }
-    }
-
-    /// Takes exponentials, logarithms and powers with these functions, which work in place and may
-    /// differ from the standard library's by rounding.
-    pub fn with_vector_math(self, exp: fn(&mut [f64]), ln: fn(&mut [f64])) -> Self {
-        Self { math: Math::Vector { exp, ln }, ..self }
-    }
-
-    /// Allows `lag`, `lead` and `diff`. The calendar is that of the table's rows.
-    pub fn with_calendar(self, calendar: Option<&'a Calendar>) -> Self {
-        Self { calendar, ..self }
-    }
-
-    /// From here on `name` stands for `definition`, which may use the name's earlier meaning.
-    pub fn define(&mut self, name: &'a str, definition: &Expr) -> Result<(), Error> {
-        let Evaluated { column, faults } = self.walk(definition)?;
-        let value = Evaluated::new(column.into_owned(), faults);
-        self.defined.push((name, value));
-        Ok(())
-    }
-
-    /// One cell for each of the table's rows.
-    pub fn evaluate(&self, expression: &Expr) -> Outcome<'_> {
-        Ok(self.broadcast(self.walk(expression)?))
-    }
-
-    /// One finite number or NaN for each of the table's rows.
-    pub fn numbers(&self, expression: &Expr) -> Outcome<'_> {
-        let value = self.broadcast(self.numeric(expression, &expression.root)?);
-        if !value.numbers().iter().fold(false, |any, number| any | number.is_infinite()) {
-            return Ok(value);
-        }
-        let Evaluated { column, faults } = value;
-        let numbers = column.into_owned().into_numbers().unwrap_or_default();
-        Ok(self.finite(expression, numbers, faults, |_| Some(Cause::Infinite)))
-    }
-
-    fn broadcast<'v>(&self, value: Evaluated<'v>) -> Evaluated<'v> {
-        match value.column.len() == self.table.rows() {
-            true => value,
-            false => Evaluated::new(value.column.take(&vec![0; self.table.rows()]), value.faults),
-        }
-    }
-
-    fn walk(&self, part: &Expr) -> Outcome<'_> {
-        let operands = &part.root.operands;
+impl Scope<'_> {
+    pub(super) fn walk(&self, part: &Expr) -> Outcome<'_> {
+        isard_stop::check();
         match &part.root.operation {
             Operation::Number(number) => Ok(Evaluated::new(vec![*number], Vec::new())),
             Operation::Text(text) => Ok(Evaluated::new(vec![text.as_str()], Vec::new())),
@@ -108,8 +22,13 @@ impl<'a> Scope<'a> {
             Operation::And => self.connect(part, false),
             Operation::Or => self.connect(part, true),
             Operation::Arithmetic(operator) => {
-                let left = self.numeric(part, &operands[0])?;
-                Ok(self.arithmetic(part, *operator, left, self.numeric(part, &operands[1])?))
+                let (left, right) = (self.operand(part, 0)?, self.operand(part, 1)?);
+                Ok(self.combine(
+                    part,
+                    *operator,
+                    (&part.operand(0), left),
+                    (&part.operand(1), right),
+                ))
             }
             Operation::Compare(comparison) => self.compare(part, *comparison),
             Operation::In => self.among(part),
@@ -124,6 +43,12 @@ impl<'a> Scope<'a> {
             Function::Exp => self.unary(part, |x| self.math.exp(x), |_| Cause::Infinite),
             Function::Sqrt => self.unary(part, |x| map(x, f64::sqrt), Cause::Root),
             Function::Abs => self.unary(part, |x| map(x, f64::abs), |_| Cause::Infinite),
+            Function::Floor => self.unary(part, |x| map(x, f64::floor), |_| Cause::Infinite),
+            Function::Log1p => self.unary(part, |x| map(x, f64::ln_1p), |x| Cause::Log(1.0 + x)),
+            Function::Asinh => self.unary(part, |x| map(x, f64::asinh), |_| Cause::Infinite),
+            Function::Pmin => self.pairwise(part, f64::min),
+            Function::Pmax => self.pairwise(part, f64::max),
+            Function::Concat => self.concatenate(part),
             Function::If => self.choose(part),
             Function::Missing => {
                 let Evaluated { column, faults } = self.operand(part, 0)?;
@@ -133,84 +58,64 @@ impl<'a> Scope<'a> {
             }
             Function::Lag => self.shift(part, self.operand(part, 0)?, -1),
             Function::Lead => self.shift(part, self.operand(part, 0)?, 1),
-            Function::Diff => {
-                let now = self.numeric(part, &part.root.operands[0])?;
-                let copy =
-                    Evaluated { column: Cow::Borrowed(&now.column), faults: now.faults.clone() };
-                let before = self.shift(part, copy, -1)?;
-                Ok(self.arithmetic(part, Arithmetic::Subtract, now, before))
+            Function::Diff => self.difference(part),
+            Function::MovingMean | Function::MovingSum => self.moving(part, function),
+            Function::Deseason | Function::DeseasonStl => self.deseason(part, function),
+            Function::GroupMean | Function::GroupSum => self.over_groups(part, function),
+            Function::Date => self.row_dates(),
+            Function::Frequency => self.frequencies(part),
+            Function::Part(which) => self.date_part(part, which),
+        }
+    }
+
+    /// `pmin` and `pmax`, which are missing if either side is.
+    fn pairwise(&self, part: &Expr, pick: fn(f64, f64) -> f64) -> Outcome<'_> {
+        let left = self.numeric(part, &part.root.operands[0])?;
+        let right = self.numeric(part, &part.root.operands[1])?;
+        let picked = zip_with(left.numbers(), right.numbers(), |a, b| {
+            if a.is_nan() || b.is_nan() { f64::NAN } else { pick(a, b) }
+        });
+        Ok(Evaluated::new(picked, merged(left.faults, right.faults)))
+    }
+
+    /// The operands as results spell them, one after another.
+    fn concatenate(&self, part: &Expr) -> Outcome<'_> {
+        let (mut pieces, mut faults) = (Vec::new(), Vec::new());
+        let mut is_constant = true;
+        for position in 0..part.root.operands.len() {
+            // An empty cell is missing, but empty quotes are not.
+            if part.operand(position).as_quoted() != Some("") {
+                let piece = self.operand(part, position)?;
+                is_constant &= piece.column.len() == 1;
+                pieces.push(piece.column.texts().into_owned());
+                faults = merged(faults, piece.faults);
             }
         }
-    }
-
-    fn look_up(&self, name: &str) -> Outcome<'_> {
-        if let Some((_, value)) = self.defined.iter().rfind(|(known, _)| *known == name) {
-            return Ok(Evaluated {
-                column: Cow::Borrowed(&value.column),
-                faults: value.faults.clone(),
-            });
-        }
-        if let Some(column) = self.table.get(name) {
-            return Ok(Evaluated { column: Cow::Borrowed(column), faults: Vec::new() });
-        }
-        if let Some(number) = self.parameters.get(name) {
-            return Ok(Evaluated::new(vec![*number], Vec::new()));
-        }
-        let known = self.table.names().chain(self.parameters.keys().map(String::as_str));
-        Err(Error::unknown("column or parameter", name, known))
-    }
-
-    fn operand(&self, part: &Expr, index: usize) -> Outcome<'_> {
-        self.walk(&part.part(&part.root.operands[index]))
-    }
-
-    fn numeric(&self, whole: &Expr, node: &Arc<Node>) -> Outcome<'_> {
-        let part = whole.part(node);
-        Ok(self.to_numbers(&part, self.walk(&part)?))
-    }
-
-    /// Codes and years become their numbers; any other text or date is a fault.
-    fn to_numbers<'v>(&self, part: &Expr, value: Evaluated<'v>) -> Evaluated<'v> {
-        // Infinity marks the cells that are not numbers.
-        let year = |date: &Option<Period>| match date {
-            Some(date) if date.frequency() == Frequency::Year => date.index().into(),
-            Some(_) => f64::INFINITY,
-            None => f64::NAN,
+        let joined = |row: usize| -> Option<String> {
+            pieces.iter().map(|piece| piece.get(row.min(piece.codes.len() - 1))).collect()
         };
-        let numbers = match &value.column.0 {
-            Cells::Numbers { .. } => return value,
-            Cells::Text(texts) => {
-                texts.map(f64::NAN, |word| texts.number(word).unwrap_or(f64::INFINITY))
-            }
-            Cells::Periods(dates) => dates.iter().map(year).collect(),
-        };
-        let Evaluated { column, faults } = value;
-        self.finite(part, numbers, faults, |row| {
-            (!column.is_missing(row)).then(|| Cause::NotANumber(column.get(row)))
-        })
+        let rows = 0..if is_constant { 1 } else { self.table.rows() };
+        let words: Vec<String> = rows.map(|row| joined(row).unwrap_or_default()).collect();
+        Ok(Evaluated::new(words, faults))
     }
 
-    /// Blanks the numbers that are not finite, and adds a fault wherever `cause` finds one.
-    fn finite(
+    /// Arithmetic on dates if either side holds them, and otherwise on numbers. Each side comes
+    /// with the part of the expression that it is the value of.
+    pub(super) fn combine(
         &self,
         part: &Expr,
-        mut numbers: Vec<f64>,
-        faults: Vec<Fault>,
-        cause: impl Fn(usize) -> Option<Cause>,
+        operator: Arithmetic,
+        left: (&Expr, Evaluated),
+        right: (&Expr, Evaluated),
     ) -> Evaluated<'static> {
-        if numbers.iter().fold(true, |all, number| all & number.is_finite()) {
-            return Evaluated::new(numbers, faults);
+        match self.date_arithmetic(part, operator, (left.0, &left.1), (right.0, &right.1)) {
+            Some(value) => value,
+            None => {
+                let [left, right] =
+                    [self.to_numbers(left.0, left.1), self.to_numbers(right.0, right.1)];
+                self.arithmetic(part, operator, left, right)
+            }
         }
-        let mut found = Vec::new();
-        let constant = numbers.len() != self.table.rows();
-        for (row, number) in numbers.iter_mut().enumerate().filter(|(_, x)| !x.is_finite()) {
-            *number = f64::NAN;
-            let Some(cause) = cause(row) else { continue };
-            let rows = if constant { 0..self.table.rows() } else { row..row + 1 };
-            let fault = |row| Fault { row, origin: row, part: part.clone(), cause: cause.clone() };
-            found.extend(rows.map(fault));
-        }
-        Evaluated::new(numbers, merged(faults, found))
     }
 
     fn unary(
@@ -279,6 +184,8 @@ impl<'a> Scope<'a> {
 
     fn compare(&self, part: &Expr, comparison: Comparison) -> Outcome<'_> {
         let (mut left, mut right) = (self.operand(part, 0)?, self.operand(part, 1)?);
+        left = as_long_code(&part.operand(0), left, &right.column)?;
+        right = as_long_code(&part.operand(1), right, &left.column)?;
         let is_date = |node: &Node| matches!(&node.operation, Operation::Text(text) if Period::parse(text).is_some());
         let [first, second] = &part.root.operands[..] else {
             unreachable!("a comparison has two sides")
@@ -309,29 +216,13 @@ impl<'a> Scope<'a> {
         let mut choices = Vec::new();
         for node in &part.root.operands[1..] {
             let choice = self.constant(&part.part(node), "the items of a list")?;
+            let choice = as_long_code(&part.part(node), choice, &subject)?;
             refuse_stray_date(part, &subject, &choice.column)?;
             faults = merged(faults, choice.faults);
             choices.push(choice.column);
         }
         let choices: Vec<&Column> = choices.iter().map(|choice| &**choice).collect();
         Ok(Evaluated::new(Column::logical(compare::among(&subject, &choices)), faults))
-    }
-
-    /// A part that must be the same in every row.
-    fn constant(&self, part: &Expr, role: &str) -> Outcome<'_> {
-        match part.names().into_iter().find(|name| !self.parameters.contains_key(*name)) {
-            None if !part.shifts() => {
-                let value = self.walk(part)?;
-                if value.column.len() == 1 {
-                    return Ok(value);
-                }
-                Err(Error::new(format!("`{part}` is a column, and {role} must be constant")))
-            }
-            name => Err(Error::new(format!(
-                "`{}` is not a parameter, and {role} must be constant. Text goes in single quotes",
-                name.unwrap_or(part.text())
-            ))),
-        }
     }
 
     fn choose(&self, part: &Expr) -> Outcome<'_> {
@@ -352,36 +243,25 @@ impl<'a> Scope<'a> {
         both.append(&no.column);
         Ok(Evaluated::new(both.take_or_missing(&picks), faults))
     }
+}
 
-    fn shift(
-        &self,
-        part: &Expr,
-        value: Evaluated,
-        direction: i32,
-    ) -> Result<Evaluated<'static>, Error> {
-        let calendar = self.calendar.ok_or_else(|| {
-            Error::new(format!(
-                "`{part}` needs to know each row's date. Set `data.time`, and `data.unit` for a panel"
-            ))
-        })?;
-        let sources = calendar.shifted(direction * self.periods_apart(part)?);
-        let Evaluated { column, faults } = self.broadcast(value);
-        let moved = sources.iter().enumerate().filter_map(|(row, source)| {
-            let found = faults.binary_search_by_key(&((*source)? as usize), |fault| fault.row);
-            Some(Fault { row, ..faults[found.ok()?].clone() })
-        });
-        Ok(Evaluated::new(column.take_or_missing(&sources), moved.collect()))
+/// A number with more digits than arithmetic keeps would match its neighbours among long codes. So
+/// against such codes it stands for its digits as typed, and is refused if it was not typed.
+fn as_long_code<'v>(part: &Expr, value: Evaluated<'v>, other: &Column) -> Outcome<'v> {
+    let is_digits = |word: &str| word.bytes().all(|byte| byte.is_ascii_digit());
+    let is_long =
+        matches!(value.numbers(), &[number] if number >= 10_f64.powi(EXACT_DIGITS as i32));
+    let is_long_code = |word: &str| word.len() > EXACT_DIGITS && is_digits(word);
+    if !is_long || other.kind() != ColumnKind::Text || !other.texts().words().any(is_long_code) {
+        return Ok(value);
     }
-
-    fn periods_apart(&self, part: &Expr) -> Result<i32, Error> {
-        let Some(node) = part.root.operands.get(1) else { return Ok(1) };
-        let count = self.constant(&part.part(node), "a number of periods")?.column.get(0);
-        match count.as_number() {
-            Some(n) if n.fract() == 0.0 && (0.0..=1e6).contains(&n) => Ok(n as i32),
-            _ => Err(Error::new(format!(
-                "in `{part}`, the number of periods must be whole and from 0 to a million"
-            ))),
-        }
+    match part.text().trim_matches(['(', ')', '+', ' ']) {
+        digits if is_digits(digits) => Ok(Evaluated::new(vec![digits], value.faults)),
+        _ if part.as_name().is_none() => Ok(value),
+        _ => Err(Error::new(format!(
+            "`{part}` is a number, which keeps {EXACT_DIGITS} digits, and is compared with longer \
+             codes. Write the code itself in the expression"
+        ))),
     }
 }
 
@@ -391,17 +271,4 @@ fn refuse_stray_date(part: &Expr, dates: &Column, constant: &Column) -> Result<(
             "`{part}` compares dates with '{stray}'. Write a date as 2001, '2001Q4' or '2001-10'"
         )))
     })
-}
-
-fn cell(numbers: &[f64], row: usize) -> f64 {
-    numbers[row.min(numbers.len() - 1)]
-}
-
-/// Combines two columns, of which one with a single cell stands for that cell in every row.
-pub(super) fn zip_with(a: &[f64], b: &[f64], combine: impl Fn(f64, f64) -> f64) -> Vec<f64> {
-    match (a, b) {
-        (_, &[b]) => a.iter().map(|&a| combine(a, b)).collect(),
-        (&[a], _) => b.iter().map(|&b| combine(a, b)).collect(),
-        _ => a.iter().zip(b).map(|(&a, &b)| combine(a, b)).collect(),
-    }
 }

@@ -5,8 +5,8 @@
 
 use std::fmt;
 
-use super::Expr;
-use crate::{Error, Value};
+use super::expression::Expr;
+use crate::{Error, Period, Value};
 
 /// Why an expression has no value in some row.
 #[derive(Clone, Debug)]
@@ -28,12 +28,33 @@ pub(super) enum Cause {
     Power(f64, f64),
     Infinite,
     NotANumber(Value),
+    NotADate(Value),
+    /// A part of a date that is finer than its frequency.
+    TooCoarse(Period),
+    /// A date moved by a fraction of a period, or out of the calendar.
+    Periods(f64),
 }
 
 impl Fault {
     /// Whether arithmetic failed, as in the log of zero, rather than text standing for a number.
     pub fn is_arithmetic(&self) -> bool {
-        !matches!(self.cause, Cause::NotANumber(_))
+        use Cause::{DivisionByZero, Infinite, Log, Power, Root};
+        matches!(self.cause, Log(_) | Root(_) | DivisionByZero | Power(..) | Infinite)
+    }
+
+    /// What to do, if that is not to correct or drop the row.
+    pub fn remedy(&self) -> Option<&'static str> {
+        Some(match self.cause {
+            Cause::NotANumber(Value::Period(_)) => {
+                "Take a part of a date, as in `year(d)`, or count periods, as in `d - '2001Q1'`."
+            }
+            Cause::NotADate(_) => "Write dates as 2001, 2001Q4, 2001-10 or 2001-10-01.",
+            Cause::TooCoarse(_) => {
+                "If the file has full dates, keep their days with the source's `frequency`."
+            }
+            Cause::Periods(_) => "Add or subtract a whole number of periods.",
+            _ => return None,
+        })
     }
 
     /// The cell that is not a number.
@@ -72,6 +93,20 @@ impl fmt::Display for Fault {
             Cause::NotANumber(cell) => {
                 let cell: String = cell.to_string().chars().take(80).collect();
                 write!(f, "`{part}` is {cell:?}, which is not a number")
+            }
+            Cause::NotADate(cell) => {
+                let cell: String = cell.to_string().chars().take(80).collect();
+                write!(f, "`{part}` is {cell:?}, which is not a date")
+            }
+            Cause::TooCoarse(date) => {
+                let frequency = date.frequency();
+                write!(
+                    f,
+                    "`{part}` asks for more than {date} tells, since the dates are {frequency}"
+                )
+            }
+            Cause::Periods(count) => {
+                write!(f, "`{part}` moves a date by {} periods, which gives no date", number(count))
             }
         }
     }

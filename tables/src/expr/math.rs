@@ -1,6 +1,4 @@
-//! Exponentials, logarithms and powers of whole columns.
-
-use super::evaluate::zip_with;
+//! Arithmetic on whole columns of numbers.
 
 #[derive(Clone, Copy)]
 pub(super) enum Math {
@@ -41,6 +39,20 @@ impl Math {
 
 pub(super) fn map(values: &[f64], apply: impl Fn(f64) -> f64) -> Vec<f64> {
     values.iter().map(|&value| apply(value)).collect()
+}
+
+/// A column of one cell stands for that cell in every row.
+pub(super) fn cell(numbers: &[f64], row: usize) -> f64 {
+    numbers[row.min(numbers.len() - 1)]
+}
+
+/// Combines two columns, of which one with a single cell stands for that cell in every row.
+pub(super) fn zip_with(a: &[f64], b: &[f64], combine: impl Fn(f64, f64) -> f64) -> Vec<f64> {
+    match (a, b) {
+        (_, &[b]) => a.iter().map(|&a| combine(a, b)).collect(),
+        (&[a], _) => b.iter().map(|&b| combine(a, b)).collect(),
+        _ => a.iter().zip(b).map(|(&a, &b)| combine(a, b)).collect(),
+    }
 }
 
 fn changed(mut values: Vec<f64>, change: fn(&mut [f64])) -> Vec<f64> {

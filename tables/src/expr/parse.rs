@@ -4,8 +4,9 @@ use std::fmt::Display;
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::function::Function;
 use super::lex::{Token, syntax_error, tokens};
-use super::{Arithmetic, Comparison, Function, Node, Operation};
+use super::tree::{Arithmetic, Comparison, Node, Operation};
 use crate::Error;
 
 /// Keeps every walk over the tree far from the end of the stack.
@@ -145,11 +146,11 @@ impl Parser<'_> {
     }
 
     fn call(&mut self, name: String, start: usize) -> Parsed {
-        let function = Function::ALL.into_iter().find(|function| function.name() == name);
+        let function = Function::all().find(|function| function.name() == name);
         if function.is_none() && !self.extra.contains(&name.as_str()) {
             return Err(self.unknown_function(&name, start));
         }
-        let arguments = self.list(")", function.is_some_and(|function| function.takes(2)))?;
+        let arguments = self.list(")", function.map_or(&[], Function::options))?;
         let operation = match function {
             Some(function) if !function.takes(arguments.len()) => {
                 let cause = format!("`{name}` is called as `{}`", function.signature());
@@ -166,20 +167,31 @@ impl Parser<'_> {
         self.expect("in")?;
         self.expect("[")?;
         let mut operands = vec![subject];
-        operands.extend(self.list("]", false)?);
+        operands.extend(self.list("]", &[])?);
         let test = self.node(Operation::In, operands, start)?;
         if negated { self.node(Operation::Not, vec![test], start) } else { Ok(test) }
     }
 
-    /// Expressions up to `close`. With `counted`, the second may be named, as in `lag(x, n = 4)`.
-    fn list(&mut self, close: &'static str, counted: bool) -> Result<Vec<Arc<Node>>, Error> {
+    /// Expressions up to `close`. Those after the first may be named by `options`, as in
+    /// `lag(x, n = 4)`, and an option that is passed over takes its default.
+    fn list(
+        &mut self,
+        close: &'static str,
+        options: &[(&str, f64)],
+    ) -> Result<Vec<Arc<Node>>, Error> {
         let mut items = Vec::new();
         while !self.eat(close) {
-            let named = matches!(
-                &self.tokens[self.next..],
-                [(Token::Name(name), _), (Token::Symbol("="), _), ..] if name == "n"
-            );
-            if named && counted && items.len() == 1 {
+            if let [(Token::Name(name), _), (Token::Symbol("="), _), ..] = &self.tokens[self.next..]
+                && let Some(option) = options.iter().position(|option| option.0 == name)
+                && !items.is_empty()
+            {
+                let Some(passed_over) = options.get(items.len() - 1..option) else {
+                    return Err(self.error(format_args!("`{name}` is given twice, or too late")));
+                };
+                let here = self.position()..self.position();
+                let default =
+                    |option: &(&str, f64)| Node::leaf(Operation::Number(option.1), here.clone());
+                items.extend(passed_over.iter().map(default));
                 self.next += 2;
             }
             items.push(self.expression(Binding::Any)?);
@@ -240,11 +252,14 @@ impl Parser<'_> {
     }
 
     fn unknown_function(&self, name: &str, start: usize) -> Error {
-        let known = Function::ALL.into_iter().map(|function| function.name());
+        let known = Function::all().map(|function| function.name());
         let cause = match name {
             "ln" => Error::new("the natural logarithm is `log`"),
             "mi" | "is.na" | "isna" | "isnan" | "isnull" => Error::new("write `missing(x)`"),
             "cond" | "ifelse" | "if_else" | "np.where" => Error::new("write `if(test, a, b)`"),
+            "paste" | "paste0" => Error::new("write `concat(a, b)`"),
+            "total" | "ave" => Error::new("write `group_sum(x, key)` or `group_mean(x, key)`"),
+            "rollmean" | "rolling" => Error::new("write `moving_mean(x, n)`"),
             "inlist" => Error::new("write `x in [a, b]`"),
             "inrange" | "between" => Error::new("write `x >= a and x <= b`"),
             _ => Error::unknown("function", name, self.extra.iter().copied().chain(known)),

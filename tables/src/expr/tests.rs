@@ -1,7 +1,8 @@
+use indexmap::IndexMap;
 use proptest::prelude::*;
 
 use super::*;
-use crate::Period;
+use crate::{Column, Error, Frequency, Period, Table};
 
 const GAP: f64 = f64::NAN;
 
@@ -83,6 +84,103 @@ fn a_fault_is_refused_only_where_it_reaches_the_result() {
 }
 
 #[test]
+fn rounding_and_bounds_keep_missing_values_missing() {
+    check("floor(x / -3)", [-1.0, -1.0, -3.0, 0.0, GAP]);
+    check("pmax(pmin(x, 4), 1)", [2.0, 1.0, 4.0, 1.0, GAP]);
+    check(
+        "abs(asinh(x) - log(x + sqrt(x^2 + 1))) + abs(log1p(x) - log(1 + x)) < 1e-14",
+        [1.0, 1.0, 1.0, 1.0, GAP],
+    );
+    refused("log1p(-x)", "takes the log of -1");
+}
+
+#[test]
+fn dates_have_parts_and_distances() {
+    check("10 * year(period) + quarter(period)", [20012.0, 20011.0, 20014.0, 20011.0, 20012.0]);
+    check("period - '2000-12-31'", [2.0, 1.0, 4.0, 1.0, 2.0]);
+    check("period - '1999'", [2.0; 5]);
+    check("2003 - period", [2.0; 5]);
+    check("diff(period, 2)", [GAP, GAP, 2.0, GAP, GAP]);
+    check("'2001-03-01' - '2000-02-28'", [367.0; 5]);
+    check("100 * day('2001-10-07') + weekday('2001-10-07') + 10 * month(20011007)", [807.0; 5]);
+    check("frequency(period) == 'quarter'", [1.0; 5]);
+    let moved = run("1 + period + x - 2").unwrap().to_text();
+    assert_eq!(moved, vec!["2001Q3", "2001Q1", "2003Q3", "2000Q4", ""].into());
+    refused("month(period)", "the dates are quarters");
+    refused("period + 0.5", "by 0.5 periods");
+    refused("period + 1e9", "gives no date");
+    refused("period + period", "not a number");
+    refused("year(state)", "\"OH\", which is not a date");
+    refused("date()", "needs `data.time`");
+}
+
+#[test]
+fn full_dates_are_told_apart_only_among_days_and_weeks() {
+    let days = [5, 8].map(|day| Period::day(2001, 10, day).unwrap());
+    let at = |frequency| days.map(|day| day.start_in(frequency)).to_vec();
+    for (frequency, expected) in [
+        (Frequency::TradingDay, [0.0, 1.0]),
+        (Frequency::Week, [0.0, 1.0]),
+        (Frequency::Month, [0.0, 0.0]),
+    ] {
+        let table = Table::new().with("d", at(frequency));
+        let test = |text| Expr::parse(text).unwrap().numbers(&table, &IndexMap::new()).unwrap();
+        assert_eq!(test("d > '2001-10-06'"), expected);
+        assert_eq!(test("d > 20011006"), expected);
+    }
+}
+
+#[test]
+fn moving_sums_need_every_period_and_carry_faults() {
+    check("moving_sum(x, 2)", [3.0, GAP, GAP, GAP, GAP]);
+    check("lead(moving_mean(x, n = k))", [GAP, 1.5, GAP, GAP, GAP]);
+    check("moving_mean(x, 1)", [2.0, 1.0, 8.0, 0.0, GAP]);
+    refused("if(x == 2, moving_sum(log(x - 1), 2), 0)", "takes the log of 0");
+    refused("moving_sum(x, 0)", "from 1 to a million");
+}
+
+#[test]
+fn seasonal_adjustment_checks_its_settings_and_tells_what_it_left_out() {
+    refused("deseason_stl(x, 8)", "odd number");
+    refused("deseason_stl(x, robust = 2)", "`robust` must be 0 or 1");
+    refused("deseason_stl(x, robust = 1, window = 7)", "too late");
+    refused("if(x == 2, deseason(log(x - 1)), 0)", "takes the log of 0");
+    let ((table, calendar), parameters) = (panel(), IndexMap::new());
+    let scope = Scope::new(&table, &parameters).with_calendar(Some(&calendar));
+    let adjusted = scope.evaluate(&Expr::parse("deseason_stl(x)").unwrap()).unwrap();
+    assert_eq!(adjusted.column.count_missing(), 5);
+    assert_eq!(scope.unadjusted()[0].series, [(1, 3), (3, 1)]);
+}
+
+#[test]
+fn a_group_is_the_rows_that_share_the_keys() {
+    check("group_sum(x, state)", [11.0, 11.0, 11.0, 0.0, 0.0]);
+    check("group_mean(x, period)", [2.0, 0.5, 8.0, 0.5, 2.0]);
+    check("group_sum(1, fips, x > 1)", [2.0, 1.0, 2.0, 1.0, GAP]);
+    check("group_mean(x)", [2.75; 5]);
+    refused("if(x == 2, group_sum(`mean wage`, state), 0)", "\"oops\"");
+}
+
+#[test]
+fn texts_are_joined_as_results_spell_them() {
+    let joined = run("concat(fips, '-', period, '', x)").unwrap();
+    let expected = ["01001-2001Q22", "01001-2001Q11", "01001-2001Q48", "42003-2001Q10", ""];
+    assert_eq!(joined, expected.to_vec().into());
+}
+
+#[test]
+fn a_long_code_is_compared_by_all_its_digits() {
+    let table =
+        Table::new().with("id", vec!["20190400000000101", "20190400000000102", "9000000000000000"]);
+    let parameters = IndexMap::from([("chosen".to_owned(), 2.01904e16)]);
+    let test = |text| Expr::parse(text).unwrap().numbers(&table, &parameters);
+    for text in ["id == 20190400000000102", "id in [20190400000000102]", "20190400000000101 < id"] {
+        assert_eq!(test(text).unwrap(), [0.0, 1.0, 0.0], "{text}");
+    }
+    assert!(test("id == chosen").unwrap_err().to_string().contains("keeps 15 digits"));
+}
+
+#[test]
 fn a_choice_may_be_text() {
     assert_eq!(run("if(x > 1, 'big', state)").unwrap(), vec!["big", "OH", "big", "PA", ""].into());
 }
@@ -160,7 +258,8 @@ fn token_soup() -> impl Strategy<Value = String> {
 fn well_formed() -> impl Strategy<Value = String> {
     let leaves = vec!["x", "state", "period", "fips", "`mean wage`", "k", "0", "''", "'2001Q2'"];
     let shapes = "(A + B);(A / B);(A ^ B);(A == B);(A < B);(A or not B);(not A);(A in [B]);log(A);\
-                  if(A, B, C);lag(A);diff(A, B);missing(A)";
+                  if(A, B, C);lag(A);diff(A, B);missing(A);(A - B);year(A);month(A);concat(A, B);\
+                  moving_sum(A, B);group_mean(A, B);pmin(A, B);frequency(A);deseason(A)";
     let shapes: Vec<&str> = shapes.split(';').collect();
     prop::sample::select(leaves).prop_map(String::from).prop_recursive(4, 20, 3, move |inner| {
         (prop::sample::select(shapes.clone()), [inner.clone(), inner.clone(), inner])
@@ -184,7 +283,7 @@ proptest! {
     #[test]
     fn any_number_of_rows_gives_as_many_cells(text in well_formed(), rows in 0..6_usize) {
         let table = panel().0.take(&[0, 1, 2, 3, 4][..rows]);
-        let dates: Vec<Period> = (0..rows as i32).map(Period::year).collect();
+        let dates: Vec<Period> = (0..rows as i32).map(|at| Period::quarter(2001, at)).collect();
         let calendar = Calendar::new(&vec![0; rows], &dates);
         let parameters = IndexMap::from([("k".to_owned(), 2.0)]);
         let scope = Scope::new(&table, &parameters).with_calendar(Some(&calendar));

@@ -16,7 +16,7 @@ use self::spec::Spec;
 use isard_engine::Fault;
 use isard_engine::data::{Loader, Sources, TimeAxis};
 use isard_engine::fault::require;
-use isard_engine::kind::{Job, Kind, Outline, Results};
+use isard_engine::kind::{Columns, Job, Kind, Outline, Results};
 use isard_engine::step::{Delivery, Planner, Reader, Ref, Slices, Step, StepType};
 
 pub(crate) struct ShiftShare;
@@ -49,8 +49,10 @@ impl Kind for ShiftShare {
         Ok(())
     }
 
-    fn outline(_: &Job<Spec>, prepared: &Prepared) -> Outline {
-        Outline::default().table("instrument", prepared.rows, 3)
+    fn outline(job: &Job<Spec>, prepared: &Prepared) -> Outline {
+        let data = &job.spec.data;
+        let keys = Columns::new().keys(&*data.by).keys([&data.unit]).dates(&data.time);
+        Outline::default().table("instrument", prepared.rows, keys.numbers(["instrument"]))
     }
 
     fn exhibits(

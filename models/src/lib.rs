@@ -13,6 +13,7 @@ pub mod phillips;
 pub mod price_index;
 pub mod random;
 pub mod regression;
+pub mod seasonality;
 pub mod shift_share;
 pub mod simd;
 pub mod spatial;

@@ -6,4 +6,5 @@ pub mod code;
 pub mod formula;
 pub mod logs;
 pub mod neighbours;
+pub mod seasonality;
 pub mod simulation;

@@ -75,7 +75,7 @@ impl Executor for Idler {
         let key = Key::of(&task.index.to_le_bytes());
         if task.stage == 1 {
             let delivered = Delivered { result: key, failures: 0 };
-            return Ok(Done { reused: false, next: Some(Next::Delivered(delivered)) });
+            return Ok(Done { reused: false, skipped: 0, next: Some(Next::Delivered(delivered)) });
         }
         self.runs.fetch_add(1, Ordering::Relaxed);
         match self.work {
@@ -85,7 +85,7 @@ impl Executor for Idler {
             Work::Sleep => std::thread::sleep(Duration::from_millis(300)),
             Work::Store | Work::Nothing => {}
         }
-        Ok(Done { reused: false, next: None })
+        Ok(Done { reused: false, skipped: 0, next: None })
     }
 }
 

@@ -116,6 +116,7 @@ impl Hub {
                         state.send(worker, earlier);
                     }
                 }
+                Action::Stop(worker, lease) => mail.entry(worker).or_default().stop.push(lease),
                 Action::Disconnect(worker) => drop(state.outboxes.remove(&worker)),
                 Action::Warn(message) => state.warn(message),
                 Action::End { job, ending, tasks, stages } => {

@@ -3,7 +3,10 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use futures::future::try_join;
+use futures::{StreamExt, stream};
 use isard_shared::record::{self, Ending, Outcome};
+use isard_shared::store::REQUESTS_AT_ONCE;
 use isard_shared::{JobId, StoreError};
 use tokio::time::sleep;
 
@@ -34,8 +37,9 @@ impl Hub {
             return Ok(ticket);
         }
         let unknown = || JobError::Unknown { id: id.clone(), store: self.store.url().into() };
-        let request = record::request(&self.store, id).await?.ok_or_else(unknown)?;
-        Ok(Ticket::new(id.clone(), request, record::outcome(&self.store, id).await?))
+        let (request, outcome) =
+            try_join(record::request(&self.store, id), record::outcome(&self.store, id)).await?;
+        Ok(Ticket::new(id.clone(), request.ok_or_else(unknown)?, outcome))
     }
 
     /// Starts the job, unless it runs already or the store says that it has ended.
@@ -91,11 +95,15 @@ impl Hub {
     pub(crate) async fn heed_others(self: Arc<Self>) {
         loop {
             sleep(self.timing.heartbeat()).await;
-            for ticket in self.running() {
-                if let Ok(Some(outcome)) = record::outcome(&self.store, &ticket.id).await {
-                    self.supersede(&ticket, outcome);
-                }
-            }
+            let hub = &self;
+            let looks = stream::iter(self.running());
+            looks
+                .for_each_concurrent(REQUESTS_AT_ONCE, |ticket| async move {
+                    if let Ok(Some(outcome)) = record::outcome(&hub.store, &ticket.id).await {
+                        hub.supersede(&ticket, outcome);
+                    }
+                })
+                .await;
         }
     }
 

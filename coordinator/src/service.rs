@@ -12,6 +12,7 @@ use isard_proto::{
     SubmitJobRequest, SubmitJobResponse, WatchJobRequest, WatchJobResponse, WorkRequest,
     WorkResponse,
 };
+use isard_shared::store::Traffic;
 use isard_shared::task::{Done, TaskError};
 use isard_shared::{InvalidId, JobId, StoreError, link};
 use tokio::time::timeout;
@@ -81,15 +82,14 @@ impl CoordinatorService for Service {
     async fn work(&self, request: Request<Streaming<WorkRequest>>) -> Reply<Self::WorkStream> {
         let mut requests = request.into_inner();
         let first = requests.message().await?.unwrap_or_default();
-        let Some(Hello { name, build, threads: threads @ 1.., store_identity }) = first.hello
-        else {
+        let Some(hello @ Hello { threads: 1.., .. }) = first.hello else {
             return Err(Status::invalid_argument("a worker starts with a hello, and has a thread"));
         };
-        self.check_store(&store_identity).await?;
-        tracing::info!(worker = name, threads, "worker joined");
+        self.check_store(&hello.store_identity).await?;
+        let name = hello.name.clone();
+        tracing::info!(worker = name, threads = hello.threads, "worker joined");
         let (worker, responses) = self.0.connect();
-        let occupied = first.occupied_threads;
-        self.0.tell(Event::Joined { worker, name: name.clone(), build, threads, occupied });
+        self.0.tell(Event::Joined { worker, hello, occupied: first.occupied_threads });
         self.0.spawn(listen(self.0.clone(), worker, name, requests));
         Ok(self.until_stopped(UnboundedReceiverStream::new(responses).map(Ok)))
     }
@@ -139,10 +139,13 @@ fn report(report: isard_proto::Report) -> Report {
         Some(Verdict::Refused(cause)) => Some(Err(TaskError::Refused(cause))),
         Some(Verdict::Lost(cause)) => Some(Err(TaskError::Lost(cause))),
         Some(Verdict::Unavailable(cause)) => Some(Err(TaskError::Unavailable(cause))),
+        Some(Verdict::Denied(cause)) => Some(Err(TaskError::Denied(cause))),
         Some(Verdict::Fatal(cause)) => Some(Err(TaskError::Fatal(cause))),
         None => Some(Err(TaskError::Fatal("its worker gave an unknown verdict".into()))),
     };
-    Report { lease: report.lease, took: Duration::from_micros(report.micros), result }
+    let isard_proto::Report { lease, requests, bytes_read, bytes_written, .. } = report;
+    let [took, cpu] = [report.micros, report.cpu_micros].map(Duration::from_micros);
+    Report { lease, took, cpu, traffic: Traffic { requests, bytes_read, bytes_written }, result }
 }
 
 fn job_id(text: &str) -> Result<JobId, Status> {

@@ -7,12 +7,13 @@ use isard_shared::record::Request;
 use isard_shared::{JobId, Key, Store, StoreError};
 use serde::{Deserialize, Serialize};
 
+use crate::context::Context;
 use crate::data::Location;
-use crate::run::Context;
 use crate::{JobText, Kinds};
 
 /// Files are stored in blocks, so that no process needs to hold a whole one.
-const BLOCK_BYTES: u64 = 8 << 20;
+pub(crate) const BLOCK_BYTES: u64 = 8 << 20;
+const BLOCKS_AT_ONCE: usize = 4;
 
 /// A job, after the jobs whose results it reads.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -53,7 +54,8 @@ impl Definition {
         JobId::of(Key::of(&self.to_json()))
     }
 
-    /// Stores the definition, and returns the request that runs it.
+    /// Stores the definition, and returns the request that runs it. With a
+    /// [verifying](Store::verifying) store, that run verifies all that it reuses.
     pub async fn store(&self, store: &Store, title: String) -> Result<Request, StoreError> {
         let json = self.to_json();
         let definition = Key::of(&json);
@@ -63,13 +65,15 @@ impl Definition {
             build: self.build.clone(),
             submitted: std::time::SystemTime::now().try_into().unwrap_or_default(),
             definition,
-            first_plan: Context::plan_to_prepare(definition, 0),
+            first_plan: Context::start(definition, 0, store.is_verifying()),
         })
     }
 
     pub(crate) fn load(store: &Store, key: Key) -> Result<Self, StoreError> {
-        let parts =
-            store.wait(store.get(key)).map_err(|error| only_from_client("the job", error))?;
+        Self::read(&store.wait(store.get(key)).map_err(|error| only_from_client("the job", error))?)
+    }
+
+    pub(crate) fn read(parts: &[Bytes]) -> Result<Self, StoreError> {
         serde_json::from_slice(&parts.concat())
             .map_err(|error| StoreError::Unusable(format!("a later isard wrote this job: {error}")))
     }
@@ -81,12 +85,7 @@ impl Definition {
     /// Whether the store still holds the definition and every input whole.
     pub async fn is_intact(&self, store: &Store) -> Result<bool, StoreError> {
         let blocks = self.members.iter().flat_map(Member::files).flat_map(|file| &file.blocks);
-        for key in blocks.copied().chain([Key::of(&self.to_json())]).collect::<Vec<_>>() {
-            if store.find(key).await?.is_none() {
-                return Ok(false);
-            }
-        }
-        Ok(true)
+        store.verifying().has_all(blocks.copied().chain([Key::of(&self.to_json())])).await
     }
 
     fn to_json(&self) -> Bytes {
@@ -95,6 +94,14 @@ impl Definition {
 }
 
 impl Member {
+    /// The positions of the members whose results it reads.
+    pub(crate) fn upstream(&self) -> impl Iterator<Item = usize> {
+        self.inputs.iter().filter_map(|(_, input)| match input {
+            Input::Job(position) => Some(*position),
+            Input::Files(_) => None,
+        })
+    }
+
     pub(crate) fn files(&self) -> impl Iterator<Item = &StoredFile> {
         self.inputs.iter().flat_map(|(_, input)| match input {
             Input::Files(files) => &files[..],
@@ -104,33 +111,34 @@ impl Member {
 }
 
 impl StoredFile {
-    /// Copies a file into the store, but for the blocks that are there already and whole. Without
-    /// a store it only names them. The outer error is the file's.
+    /// Copies a file into the store, but for the blocks that are there already. Without a store it
+    /// only names them. The outer error is the file's.
     pub fn upload(
         store: Option<&Store>,
         name: String,
         contents: &mut dyn Read,
     ) -> io::Result<Result<Self, StoreError>> {
         let mut whole = blake3::Hasher::new();
-        let mut blocks = Vec::new();
+        let (mut blocks, mut unwritten) = (Vec::new(), Vec::new());
         loop {
             let mut block = Vec::with_capacity(BLOCK_BYTES as usize);
-            if contents.take(BLOCK_BYTES).read_to_end(&mut block)? == 0 {
+            let is_last =
+                (contents.take(BLOCK_BYTES).read_to_end(&mut block)? as u64) < BLOCK_BYTES;
+            if !block.is_empty() {
+                // The hash of the file so far names the block, and saves hashing it a second time.
+                let key = Key::of(whole.update(&block).finalize().as_bytes());
+                blocks.push(key);
+                unwritten.extend(store.map(|_| (key, vec![block.into()])));
+            }
+            if let Some(store) = store
+                && (is_last || !store.is_remote() || unwritten.len() == BLOCKS_AT_ONCE)
+                && let Err(error) = store.wait(store.put_missing(std::mem::take(&mut unwritten)))
+            {
+                return Ok(Err(error));
+            }
+            if is_last {
                 let blake3 = whole.finalize().to_hex().to_string();
                 return Ok(Ok(Self { name, bytes: whole.count(), blake3, blocks }));
-            }
-            // The hash of the file so far names the block, and saves hashing it a second time.
-            let key = Key::of(whole.update(&block).finalize().as_bytes());
-            blocks.push(key);
-            let Some(store) = store else { continue };
-            let kept = store.wait(async {
-                match store.find(key).await? {
-                    Some(_) => Ok(()),
-                    None => store.put(key, vec![block.into()]).await,
-                }
-            });
-            if let Err(error) = kept {
-                return Ok(Err(error));
             }
         }
     }

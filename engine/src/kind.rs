@@ -13,7 +13,7 @@ use crate::Fault;
 use crate::data::{Loader, Sources};
 pub use crate::outline::{ColumnType, Columns, Outline};
 pub use crate::registry::{AnyKind, kind};
-use crate::step::{Planner, Slices, StepType};
+use crate::step::{Planner, Reader, Slices, StepType};
 
 pub trait Kind: 'static {
     /// The job file's `kind`.
@@ -52,6 +52,16 @@ pub trait Kind: 'static {
         prepared: &Self::Prepared,
         planner: &mut Planner,
     ) -> Result<(), Fault>;
+
+    /// Checks the late keys that can only be judged against the slices, and returns warnings. It
+    /// runs once for each sweep point, after `plan`, in `check` as in `run`.
+    fn validate(
+        _job: &Job<Self::Spec>,
+        _prepared: &Self::Prepared,
+        _reader: &Reader,
+    ) -> Result<Vec<String>, Fault> {
+        Ok(Vec::new())
+    }
 
     /// What one sweep point will deliver. It runs as often as `plan`, and only after it.
     fn outline(job: &Job<Self::Spec>, prepared: &Self::Prepared) -> Outline;

@@ -14,7 +14,7 @@ use crate::Fault;
 use crate::data::{Loader, Location};
 use crate::fault::choices;
 use crate::kind::{Job, Kind, Outline, Results};
-use crate::step::{Planner, Slices, StepType, decode, encode};
+use crate::step::{ENGINE_VERSION, Planner, Reader, Slices, StepType, decode, encode};
 
 pub(crate) type Prepared = dyn Any + Send + Sync;
 pub(crate) type SpecError = serde_path_to_error::Error<serde_json::Error>;
@@ -51,6 +51,7 @@ pub trait AnyJob {
     fn resolved(&self) -> Json;
     fn prepare(&self, loader: &mut Loader, slices: &Slices) -> Result<Bytes, Fault>;
     fn plan(&self, prepared: &Prepared) -> Result<Planner, Fault>;
+    fn validate(&self, prepared: &Prepared, reader: &Reader) -> Result<Vec<String>, Fault>;
     fn outline(&self, prepared: &Prepared) -> Outline;
     fn exhibits(&self, prepared: &Prepared, results: &Results) -> Result<Vec<Exhibit>, Fault>;
 }
@@ -130,6 +131,10 @@ impl<K: Kind> AnyJob for Typed<K> {
         Ok(planner)
     }
 
+    fn validate(&self, prepared: &Prepared, reader: &Reader) -> Result<Vec<String>, Fault> {
+        K::validate(&self.0, Self::own(prepared), reader)
+    }
+
     fn outline(&self, prepared: &Prepared) -> Outline {
         K::outline(&self.0, Self::own(prepared))
     }
@@ -138,9 +143,6 @@ impl<K: Kind> AnyJob for Typed<K> {
         K::exhibits(&self.0, Self::own(prepared), results)
     }
 }
-
-/// Raise it with any change to what the engine stores, or to how files are read.
-pub(crate) const ENGINE_VERSION: u32 = 3;
 
 /// The kinds that a binary runs.
 #[derive(Clone, Copy)]

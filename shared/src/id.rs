@@ -13,6 +13,12 @@ impl Key {
     pub fn of(bytes: &[u8]) -> Self {
         Self(*blake3::hash(bytes).as_bytes())
     }
+
+    /// A number from 0 to 1 that is as good as random, and the same for the same key.
+    pub fn as_fraction(self) -> f64 {
+        let [a, b, c, d, ..] = self.0;
+        f64::from(u32::from_be_bytes([a, b, c, d])) / 2_f64.powi(32)
+    }
 }
 
 impl fmt::Display for Key {

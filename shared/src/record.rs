@@ -8,6 +8,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::plan::Plan;
+use crate::store::Traffic;
 use crate::{JobId, Key, Store, StoreError};
 
 const FOLDER: &str = "jobs";
@@ -34,7 +35,7 @@ pub struct Outcome {
     pub tasks: TaskCounts,
     pub started: Timestamp,
     pub ended: Timestamp,
-    /// Wall time of each stage, in the order in which they ran.
+    /// What each stage took, in the order in which they ran.
     pub stages: Vec<StageTime>,
 }
 
@@ -77,11 +78,21 @@ pub struct TaskCounts {
     pub reused: u64,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 pub struct StageTime {
     pub name: String,
     pub tasks: u64,
+    /// From its start to its end.
     pub seconds: f64,
+    /// Of all its tasks' threads.
+    pub cpu_seconds: f64,
+    /// The most that one task took, with its waits for the store.
+    pub longest_task_seconds: f64,
+    /// The most tasks that had to run one after another, as a chain's do.
+    pub longest_chain: u64,
+    #[serde(flatten)]
+    pub traffic: Traffic,
 }
 
 /// How far a job has come, for clients that have no route to its coordinator.

@@ -1,15 +1,46 @@
 //! The line between a worker, which moves leases, and whatever computes them.
 
+use std::sync::Arc;
+
 use crate::plan::Plan;
 use crate::record::Delivered;
-use crate::store::StoreError;
+use crate::store::{Meter, StoreError};
 
 /// One task of a [`Plan`].
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone)]
 pub struct Task<'a> {
     pub context: &'a [u8],
     pub stage: usize,
     pub index: u64,
+    /// The job has met damage, so an object's existence is no longer taken for its soundness.
+    pub must_verify: bool,
+    pub core: &'a dyn Core,
+    /// Counts the task's requests to the store.
+    pub meter: Arc<Meter>,
+}
+
+impl<'a> Task<'a> {
+    /// A task that has the machine to itself.
+    pub fn alone(context: &'a [u8], stage: usize, index: u64) -> Self {
+        Self { context, stage, index, must_verify: false, core: &Unshared, meter: Arc::default() }
+    }
+}
+
+/// A task's claim on a CPU. Before and after it holds one, a task only waits for the store, and
+/// other tasks compute meanwhile.
+pub trait Core {
+    /// Waits for a free core, unless the task has one. It unwinds if the task is stopped.
+    fn take(&self);
+
+    fn release(&self);
+}
+
+struct Unshared;
+
+impl Core for Unshared {
+    fn take(&self) {}
+
+    fn release(&self) {}
 }
 
 /// Runs tasks on the caller's thread, which must not belong to an async runtime.
@@ -17,14 +48,21 @@ pub trait Executor: Send + Sync + 'static {
     /// A fingerprint of the algorithms. Only jobs submitted under the same one may run here.
     fn build(&self) -> String;
 
+    /// How many tasks for each thread are worth starting early, to wait for the store.
+    fn lookahead(&self) -> usize {
+        0
+    }
+
     /// Makes sure that the task's result is in the store, whole. Running it twice is harmless.
     fn run(&self, task: Task<'_>) -> Result<Done, TaskError>;
 }
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Done {
     /// The store held the result already.
     pub reused: bool,
+    /// Further tasks that count as reused, since the result that they lead to is there.
+    pub skipped: u64,
     /// Set by the task of a plan's last stage, and by no other.
     pub next: Option<Next>,
 }
@@ -48,6 +86,9 @@ pub enum TaskError {
     /// The store did not answer or is full: try again later.
     #[error("{0}")]
     Unavailable(String),
+    /// The store turns this worker away: it stands down, and others take over.
+    #[error("{0}")]
+    Denied(String),
     /// Trying again cannot help: end the job, with exit code 1.
     #[error("{0}")]
     Fatal(String),
@@ -59,7 +100,8 @@ impl From<StoreError> for TaskError {
         match error {
             StoreError::Missing(_) | StoreError::Damaged(_) => Self::Lost(message),
             StoreError::Unavailable(_) => Self::Unavailable(message),
-            StoreError::Denied(_) | StoreError::Unusable(_) => Self::Fatal(message),
+            StoreError::Denied(_) => Self::Denied(message),
+            StoreError::Unusable(_) => Self::Fatal(message),
         }
     }
 }

@@ -9,7 +9,7 @@ use crate::record::Delivered;
 use crate::task::{Done, Next, TaskError};
 
 impl From<Done> for Verdict {
-    fn from(Done { reused, next }: Done) -> Self {
+    fn from(Done { reused, skipped, next }: Done) -> Self {
         let next = next.map(|next| match next {
             Next::Plan(plan) => wire::done::Next::Plan(plan.into()),
             Next::Delivered(Delivered { result, failures }) => {
@@ -19,14 +19,14 @@ impl From<Done> for Verdict {
                 })
             }
         });
-        Self::Done(wire::Done { reused, next })
+        Self::Done(wire::Done { reused, skipped, next })
     }
 }
 
 impl TryFrom<wire::Done> for Done {
     type Error = InvalidId;
 
-    fn try_from(wire::Done { reused, next }: wire::Done) -> Result<Self, InvalidId> {
+    fn try_from(wire::Done { reused, skipped, next }: wire::Done) -> Result<Self, InvalidId> {
         let next = match next {
             None => None,
             Some(wire::done::Next::Plan(plan)) => Some(Next::Plan(plan.into())),
@@ -34,7 +34,7 @@ impl TryFrom<wire::Done> for Done {
                 Some(Next::Delivered(Delivered { result: result.parse()?, failures }))
             }
         };
-        Ok(Self { reused, next })
+        Ok(Self { reused, skipped, next })
     }
 }
 
@@ -44,6 +44,7 @@ impl From<TaskError> for Verdict {
             TaskError::Refused(cause) => Self::Refused(cause),
             TaskError::Lost(cause) => Self::Lost(cause),
             TaskError::Unavailable(cause) => Self::Unavailable(cause),
+            TaskError::Denied(cause) => Self::Denied(cause),
             TaskError::Fatal(cause) => Self::Fatal(cause),
         }
     }

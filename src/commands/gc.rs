@@ -4,11 +4,13 @@ use std::collections::{BTreeSet, HashMap};
 use std::process::ExitCode;
 
 use clap::Args;
+use futures::future::try_join3;
 use futures::{StreamExt, TryStreamExt, stream};
 use indicatif::DecimalBytes;
 use isard_engine::results::Results;
 use isard_engine::{Fault, objects_of};
-use isard_shared::record::{self, Ending, Outcome, Request};
+use isard_shared::record::{self, Ending, Listed, Outcome, Request};
+use isard_shared::store::REQUESTS_AT_ONCE;
 use isard_shared::{JobId, Key, Store, StoreError};
 use jiff::{SignedDuration, Span, SpanRelativeTo, Timestamp};
 
@@ -22,8 +24,9 @@ Examples:
   isard gc --store s3://bucket/isard --results-only";
 
 /// The jobs are looked at again before each so many deletions, in case one has just begun.
-const DELETIONS_AT_ONCE: usize = 256;
-const CONCURRENT_DELETIONS: usize = 16;
+const DELETIONS_AT_ONCE: usize = 512;
+/// Each on a thread of its own, since following a job's plans takes several trips to the store.
+const JOBS_AT_ONCE: usize = 32;
 
 #[derive(Args)]
 pub(crate) struct Gc {
@@ -81,7 +84,7 @@ impl Gc {
             bytes += unwanted.iter().map(|object| object.bytes).sum::<u64>();
             if !self.dry_run {
                 let deletions = stream::iter(unwanted).map(|object| store.remove(object.key));
-                store.wait(deletions.buffer_unordered(CONCURRENT_DELETIONS).try_collect::<()>())?;
+                store.wait(deletions.buffer_unordered(REQUESTS_AT_ONCE).try_collect::<()>())?;
             }
         }
         if !self.dry_run {
@@ -108,62 +111,90 @@ struct Kept<'a> {
     forgotten: usize,
 }
 
+/// What one job keeps.
+#[derive(Default)]
+struct Claim {
+    objects: BTreeSet<Key>,
+    /// It will refer to no others.
+    is_whole: bool,
+    is_forgotten: bool,
+}
+
 impl Kept<'_> {
     fn update(&mut self) -> Result<(), Failure> {
-        let store = self.store;
-        for job in store.wait(record::list(store))? {
-            if self.settled.get(&job.id) == Some(&Some(job.ended)) {
-                continue;
+        let mut jobs = self.store.wait(record::list(self.store))?;
+        jobs.retain(|job| self.settled.get(&job.id) != Some(&Some(job.ended)));
+        for jobs in jobs.chunks(JOBS_AT_ONCE) {
+            for (job, claim) in jobs.iter().zip(self.claims(jobs)?) {
+                self.objects.extend(claim.objects);
+                self.forgotten += usize::from(claim.is_forgotten);
+                self.settled.insert(job.id.clone(), claim.is_whole.then_some(job.ended));
             }
-            let request = store.wait(record::request(store, &job.id))?;
-            let is_whole = match (store.wait(record::outcome(store, &job.id))?, request) {
-                (Some(outcome), request) => {
-                    self.keep_ended(&job.id, &outcome, request.as_ref()).map(|()| true)?
-                }
-                (None, Some(request)) => self.keep_unfinished(&job.id, &request)?,
-                (None, None) => false,
-            };
-            self.settled.insert(job.id, is_whole.then_some(job.ended));
         }
         Ok(())
     }
 
-    fn keep_unfinished(&mut self, id: &JobId, request: &Request) -> Result<bool, Failure> {
-        if request.build != KINDS.build() {
-            return Err(Failure::system(format!(
-                "job {id} is unfinished and of another build of isard, so its objects are unknown. \
-                 Let it end, or `isard cancel {id}`."
-            )));
+    fn claims(&self, jobs: &[Listed]) -> Result<Vec<Claim>, Failure> {
+        if !self.store.is_remote() {
+            return jobs.iter().map(|job| self.claim(&job.id)).collect();
         }
-        Ok(objects_of(KINDS, self.store, request.definition, &mut self.objects)?)
+        std::thread::scope(|scope| {
+            let threads: Vec<_> =
+                jobs.iter().map(|job| scope.spawn(|| self.claim(&job.id))).collect();
+            let claims = threads.into_iter().map(|thread| thread.join());
+            claims
+                .map(|claim| claim.unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+                .collect()
+        })
     }
 
-    fn keep_ended(
-        &mut self,
-        id: &JobId,
-        outcome: &Outcome,
-        request: Option<&Request>,
-    ) -> Result<(), Failure> {
-        let store = self.store;
-        if self.gc.older_than.is_some_and(|age| self.now.duration_since(outcome.ended) >= age) {
-            self.forgotten += 1;
-            if !self.gc.dry_run {
-                store.wait(record::forget(store, id))?;
+    fn claim(&self, id: &JobId) -> Result<Claim, Failure> {
+        let (store, mut claim) = (self.store, Claim::default());
+        let records =
+            (record::request(store, id), record::outcome(store, id), record::result(store, id));
+        let (request, outcome, result) = store.wait(try_join3(records.0, records.1, records.2))?;
+        match (outcome, request) {
+            (Some(outcome), _) if self.is_too_old(&outcome) => {
+                if !self.gc.dry_run {
+                    store.wait(record::forget(store, id))?;
+                }
+                return Ok(Claim { is_whole: true, is_forgotten: true, ..claim });
             }
-            return Ok(());
-        }
-        if let Some(request) = request.filter(|_| !self.gc.results_only) {
-            objects_of(KINDS, store, request.definition, &mut self.objects)?;
-        }
-        let Ending::Delivered(delivered) = outcome.ending else { return Ok(()) };
-        match Results::open(store, delivered.result)
-            .and_then(|results| results.add_objects(&mut self.objects))
-        {
-            Err(Fault::Store(error @ (StoreError::Missing(_) | StoreError::Damaged(_)))) => {
-                tracing::warn!("job {id} cannot be fetched until it is run again: {error}");
-                Ok(())
+            (Some(_), request) => {
+                if let Some(request) = request.filter(|_| !self.gc.results_only) {
+                    objects_of(KINDS, store, request.definition, &mut claim.objects)?;
+                }
+                claim.is_whole = true;
             }
-            other => Ok(other?),
+            (None, Some(request)) => {
+                require_own_build(id, &request)?;
+                claim.is_whole = objects_of(KINDS, store, request.definition, &mut claim.objects)?;
+            }
+            (None, None) => {}
         }
+        if let Some(Outcome { ending: Ending::Delivered(delivered), .. }) = result {
+            let results = Results::open(store, delivered.result);
+            match results.and_then(|results| results.add_objects(&mut claim.objects)) {
+                Err(Fault::Store(error @ (StoreError::Missing(_) | StoreError::Damaged(_)))) => {
+                    tracing::warn!("job {id} cannot be fetched until it is run again: {error}");
+                }
+                other => other?,
+            }
+        }
+        Ok(claim)
     }
+
+    fn is_too_old(&self, outcome: &Outcome) -> bool {
+        self.gc.older_than.is_some_and(|age| self.now.duration_since(outcome.ended) >= age)
+    }
+}
+
+fn require_own_build(id: &JobId, request: &Request) -> Result<(), Failure> {
+    if request.build == KINDS.build() {
+        return Ok(());
+    }
+    Err(Failure::system(format!(
+        "job {id} is unfinished and of another build of isard, so its objects are unknown. \
+         Let it end, or `isard cancel {id}`."
+    )))
 }

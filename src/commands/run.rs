@@ -96,9 +96,9 @@ pub(super) async fn complete(
     engine: &Engine,
     destination: &Destination,
 ) -> Result<Outcome, Failure> {
-    let mut repairs = 0;
+    let (mut repairs, verifying) = (0, store.verifying());
     loop {
-        let id = engine.submit(&uploaded, store).await?;
+        let id = engine.submit(&uploaded, if repairs == 0 { store } else { &verifying }).await?;
         let outcome = match engine {
             Engine::Here(threads) => cluster::run_here(store, &id, *threads).await?,
             Engine::Cluster(client) => client.wait(&id, store).await?,
@@ -118,6 +118,6 @@ pub(super) async fn complete(
         }
         repairs += 1;
         tracing::warn!("the store lost an object of this job, so it is submitted again");
-        uploaded = uploaded.again(store).await?;
+        uploaded = uploaded.again(&verifying).await?;
     }
 }

@@ -32,8 +32,11 @@ fn of_job(manifest: &Manifest) -> Map<String, Json> {
         .inputs
         .iter()
         .map(|file| json!({ "file": file.name, "bytes": file.bytes, "blake3": file.blake3 }));
-    let tables =
-        manifest.tables.iter().map(|table| (table.name.clone(), json!({ "rows": table.rows })));
+    let tables = manifest.tables.iter().map(|table| {
+        let columns = table.columns.iter().zip(&table.types);
+        let columns = columns.map(|((name, _), holds)| json!({ "name": name, "type": holds }));
+        (table.name.clone(), json!({ "rows": table.rows, "columns": columns.collect::<Json>() }))
+    });
     entries([
         ("job_file", json!(manifest.job.name)),
         ("job", manifest.resolved.clone()),
@@ -42,6 +45,7 @@ fn of_job(manifest: &Manifest) -> Map<String, Json> {
         ("points", manifest.points.into()),
         ("tables", tables.collect()),
         ("warnings", json!(manifest.warnings)),
+        ("unsound", json!(manifest.unsound)),
         ("failures", manifest.failures.into()),
     ])
 }

@@ -11,6 +11,7 @@ mod join;
 mod levels;
 mod period;
 mod read;
+mod stored;
 mod table;
 mod text;
 mod timeline;
@@ -29,6 +30,7 @@ pub use read::{
     Batch, ColumnNames, ColumnReport, FileReport, Parentheses, ReadOptions, Reader, RowCount,
     is_unnamed, read_result,
 };
+pub use stored::{StoredCells, StoredColumn, StoredDate, StoredTable};
 pub use table::Table;
 pub use timeline::Timeline;
 pub use value::{Key, Value};

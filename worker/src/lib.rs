@@ -1,31 +1,33 @@
 //! Takes leases from a coordinator, runs them on compute threads, and reports.
 //!
-//! `pool` owns the threads, `session` one stream, and this file finds the coordinator again
-//! whenever a stream ends.
+//! `pool` owns the threads, `cores` lets them compute in turn, `session` is one stream, and this
+//! file finds the coordinator again whenever a stream ends.
 
+mod allotment;
+mod cores;
 mod pool;
 mod session;
 #[cfg(test)]
 mod tests;
-mod threads;
 
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
+pub use allotment::allotted_threads;
 use isard_proto::Hello;
 use isard_shared::link::{self, Credentials, LinkError};
 use isard_shared::task::Executor;
 use isard_shared::{JobId, Store, StoreError, record};
 use pool::Pool;
 use session::Parting;
-pub use threads::allotted_threads;
 use tokio::time::sleep;
 use tokio_util::sync::CancellationToken;
 use tonic::Code;
 
 const MAX_THREADS: u32 = 4096;
+const MAX_LOOKAHEAD: usize = 128;
 const FIRST_RETRY: Duration = Duration::from_millis(50);
 const LONGEST_RETRY: Duration = Duration::from_secs(2);
 
@@ -69,8 +71,16 @@ pub async fn run(
 ) -> Result<(), WorkerError> {
     let threads = u32::try_from(config.threads.get()).ok().filter(|&count| count <= MAX_THREADS);
     let threads = threads.ok_or(WorkerError::TooManyThreads)?;
-    let hello = Hello { name: name(), build: executor.build(), threads, ..Default::default() };
-    let pool = Pool::start(executor, config.threads)?;
+    let lookahead = (executor.lookahead() * config.threads.get()).min(MAX_LOOKAHEAD);
+    let hello = Hello {
+        name: name(),
+        build: executor.build(),
+        threads,
+        memory: allotment::allotted_memory(),
+        lookahead: lookahead as u32,
+        ..Default::default()
+    };
+    let pool = Pool::start(executor, config.threads, lookahead)?;
     Worker { config, hello, pool, drain, pause: FIRST_RETRY, complaint: None }.work().await
 }
 
@@ -87,7 +97,11 @@ struct Worker {
 impl Worker {
     async fn work(mut self) -> Result<(), WorkerError> {
         while !self.drain.is_cancelled() {
-            let Some(cause) = self.attend().await? else { return Ok(()) };
+            let parting = self.attend().await?;
+            if let Some(cause) = self.pool.denial.take() {
+                return Err(StoreError::Denied(cause).into());
+            }
+            let Some(cause) = parting else { return Ok(()) };
             if self.job_has_ended().await {
                 tracing::info!("the job has ended");
                 return Ok(());

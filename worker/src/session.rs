@@ -69,7 +69,16 @@ impl Session<'_> {
                     dismissed = self.obey(response?);
                     continue;
                 }
-                reports = self.pool.reports() => reports,
+                mut reports = self.pool.reports() => {
+                    if self.pool.denial.is_some() && !self.draining {
+                        reports.extend(self.pool.recall());
+                        self.send(WorkRequest { reports, ..Default::default() });
+                        // Only now, so that the coordinator takes the denial for news.
+                        self.draining = true;
+                        continue;
+                    }
+                    reports
+                }
                 _ = heartbeat.tick() => Vec::new(),
                 () = drain.cancelled(), if !self.draining => {
                     self.draining = true;
@@ -87,12 +96,16 @@ impl Session<'_> {
     }
 
     /// Returns whether the worker is dismissed.
-    fn obey(&mut self, WorkResponse { leases, recall, dismissed, .. }: WorkResponse) -> bool {
+    fn obey(&mut self, response: WorkResponse) -> bool {
+        let WorkResponse { leases, recall, dismissed, stop, .. } = response;
         let mut reports = if recall { self.pool.recall() } else { Vec::new() };
         if self.draining {
             reports.extend(leases.iter().map(returned));
         } else {
             self.pool.push(leases);
+        }
+        if !stop.is_empty() {
+            reports.extend(self.pool.stop(&stop));
         }
         if !reports.is_empty() {
             self.send(WorkRequest { reports, ..Default::default() });

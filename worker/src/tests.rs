@@ -31,7 +31,8 @@ impl<F: Fn(u64) + Send + Sync + 'static> Executor for Scripted<F> {
         if task.stage == 0 {
             self.0(task.index);
         }
-        Ok(Done { reused: false, next: (task.stage == 1).then_some(Next::Delivered(delivered)) })
+        let next = (task.stage == 1).then_some(Next::Delivered(delivered));
+        Ok(Done { next, ..Done::default() })
     }
 }
 

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use isard_proto::Lease;
 
-use super::job::{Job, Run, TaskId};
+use super::job::{Job, RunId, TaskId};
 use super::pass::Handling;
 use super::worker::{Held, Worker};
 use super::{Action, Scheduler, WorkerId};
@@ -13,8 +13,10 @@ use super::{Action, Scheduler, WorkerId};
 /// How much work a thread may hold. Longer tasks hide a round trip without help.
 const PREFETCH_TIME: Duration = Duration::from_millis(250);
 const PREFETCH_PER_THREAD: u64 = 128;
-/// A prefetched lease that has waited this long was misjudged, and blocks other jobs.
-const STUCK: Duration = Duration::from_secs(1);
+/// The same for the leases that a worker starts early, to hide several trips to a bucket.
+const LOOKAHEAD_TIME: Duration = Duration::from_millis(1500);
+/// A prefetched lease that has waited this many times too long was misjudged, and blocks other jobs.
+const STUCK_FACTOR: u32 = 4;
 /// What a task is charged until its stage has finished one.
 const FIRST_ESTIMATE: Duration = Duration::from_secs(1);
 /// A straggler has run this many times as long as its stage's typical task.
@@ -36,33 +38,41 @@ impl Scheduler {
         }
     }
 
-    /// Gives a busy worker short tasks to go on with, but never more than half its share of those
-    /// that are ready, so that a stage's tail is dealt to free threads.
+    /// Gives a busy worker short tasks to go on with.
     pub(super) fn prefetch(&mut self, id: WorkerId) {
-        while let Some(run) = self.neediest(id) {
-            let (worker, pass) = (&self.workers[&id], &self.jobs[&run].pass);
-            let threads = worker.capacity() as u64;
-            let share = pass.prefetchable() * threads / (2 * self.threads).max(1);
-            let has_room =
-                (worker.waiting().len() as u64) < share.min(PREFETCH_PER_THREAD * threads);
-            let is_short = |estimate| worker.backlog + estimate <= PREFETCH_TIME * threads as u32;
-            if !(worker.takes_work() && has_room && pass.estimate.is_some_and(is_short)) {
-                return;
-            }
+        while let Some(run) = self.neediest(id)
+            && self.should_prefetch(&self.workers[&id], &self.jobs[&run])
+        {
             self.deal(run, id);
             self.backlogged.insert(id);
         }
     }
 
+    fn should_prefetch(&self, worker: &Worker, job: &Job) -> bool {
+        let (pass, threads) = (&job.pass, worker.capacity() as u64);
+        let waiting = worker.waiting().len() as u64;
+        let ends_within =
+            |time: Duration, estimate| worker.backlog + estimate <= time * threads as u32;
+        // Never more than half its share, so that a stage's tail is dealt to free threads.
+        let share = pass.prefetchable() * threads / (2 * self.threads).max(1);
+        let is_short = waiting < share.min(PREFETCH_PER_THREAD * threads)
+            && pass.estimate.is_some_and(|estimate| ends_within(PREFETCH_TIME, estimate));
+        let can_start_early =
+            waiting < worker.lookahead.into() && ends_within(LOOKAHEAD_TIME, job.estimate(worker));
+        let may_wait = worker.takes_work() && pass.prefetchable() > 0 && job.appetite == 0;
+        may_wait && (is_short || can_start_early)
+    }
+
     /// Of the jobs that the worker could run now, the one that has been served least.
-    fn neediest(&self, id: WorkerId) -> Option<Run> {
-        let build = &self.workers.get(&id)?.build;
-        let ready = self.jobs.iter().filter(|(_, job)| job.pass.ready() > 0 && job.build == *build);
+    fn neediest(&self, id: WorkerId) -> Option<RunId> {
+        self.workers.get(&id)?;
+        let ready =
+            self.jobs.iter().filter(|(_, job)| job.pass.ready() > 0 && self.has_room(id, job));
         ready.min_by_key(|(_, job)| job.served).map(|(&run, _)| run)
     }
 
     /// Gives the worker the job's next task, and returns whether there was one.
-    fn deal(&mut self, run: Run, id: WorkerId) -> bool {
+    fn deal(&mut self, run: RunId, id: WorkerId) -> bool {
         let Some(job) = self.jobs.get_mut(&run) else { return false };
         let Some((index, handling)) = job.pass.take() else { return false };
         let task = TaskId { run, epoch: job.epoch, position: job.position, index };
@@ -76,9 +86,8 @@ impl Scheduler {
 
     /// Sets a worker aside for a quarantined task: an empty one if there is any.
     fn reserve(&mut self, task: TaskId, fallback: WorkerId) {
-        let build = &self.workers[&fallback].build;
-        let suits =
-            |id: &&WorkerId| self.workers[id].is_empty() && self.workers[id].build == *build;
+        let job = &self.jobs[&task.run];
+        let suits = |id: &&WorkerId| self.workers[id].is_empty() && self.has_room(**id, job);
         let id = *self.idle.iter().find(suits).unwrap_or(&fallback);
         self.workers.entry(id).and_modify(|worker| worker.reserved_for = Some(task));
         self.honour_reservation(id);
@@ -97,8 +106,8 @@ impl Scheduler {
 
     fn lease(&mut self, task: TaskId, id: WorkerId, alone: bool) {
         let (lease, now, fair_clock) = (self.next_serial(), self.now, self.fair_clock);
-        let Some(job) = self.job_awaiting(task) else { return };
-        let estimate = job.pass.estimate.unwrap_or(FIRST_ESTIMATE);
+        let estimate = self.jobs.get(&task.run).map(|job| job.estimate(&self.workers[&id]));
+        let (Some(job), Some(estimate)) = (self.job_awaiting(task), estimate) else { return };
         let served = job.served.max(fair_clock);
         job.served = served + estimate;
         job.pace.first_lease.get_or_insert(now);
@@ -109,10 +118,12 @@ impl Scheduler {
             stage: task.position.stage,
             stage_name: job.stage().name.clone(),
             index: task.index,
+            verify: job.epoch > 0,
         };
+        let appetite = job.appetite;
         self.fair_clock = served;
         self.actions.push(Action::Lease(id, message));
-        let held = Held { lease, task, since: now, estimate, alone };
+        let held = Held { lease, task, since: now, estimate, alone, appetite };
         self.workers.entry(id).and_modify(|worker| worker.hold(held));
         self.reindex(id);
     }
@@ -122,10 +133,9 @@ impl Scheduler {
         if self.backlogged.is_empty() {
             return;
         }
-        let mut builds: Vec<_> = self.idle.iter().map(|id| &self.workers[id].build).collect();
-        builds.dedup();
-        builds.retain(|&build| self.jobs.values().any(|job| job.build == *build));
-        let builds: Vec<String> = builds.into_iter().cloned().collect();
+        let is_wanted = |job: &&Job| self.idle.iter().any(|&id| self.has_room(id, job));
+        let builds: Vec<String> =
+            self.jobs.values().filter(is_wanted).map(|job| job.build.clone()).collect();
         if !builds.is_empty() {
             self.recall(|worker| builds.contains(&worker.build));
         }
@@ -133,7 +143,10 @@ impl Scheduler {
 
     pub(super) fn recall_stuck_leases(&mut self) {
         let now = self.now;
-        self.recall(|worker| worker.waiting().next().is_some_and(|held| now - held.since > STUCK));
+        self.recall(|worker| {
+            let allowed = if worker.lookahead > 0 { LOOKAHEAD_TIME } else { PREFETCH_TIME };
+            worker.waiting().next().is_some_and(|held| now - held.since > allowed * STUCK_FACTOR)
+        });
     }
 
     pub(super) fn recall(&mut self, chosen: impl Fn(&Worker) -> bool) {
@@ -154,9 +167,8 @@ impl Scheduler {
             late.extend(worker.running().filter(is_late).map(|held| (id, held.task)));
         }
         for (slow, task) in late {
-            let build = &self.workers[&slow].build;
-            let other =
-                self.idle.iter().find(|&id| *id != slow && self.workers[id].build == *build);
+            let job = &self.jobs[&task.run];
+            let other = self.idle.iter().find(|&&id| id != slow && self.has_room(id, job));
             if let Some(&other) = other
                 && self.job_awaiting(task).is_some_and(|job| job.pass.double(task.index))
             {
@@ -170,5 +182,15 @@ impl Scheduler {
         job.awaits(held.task)
             && job.strikes_against(held.task.index) == 0
             && self.now - held.since > (typical * STRAGGLER_FACTOR).max(self.timing.lease / 4)
+    }
+}
+
+impl Job {
+    /// How long a task of the open stage may take. A worker that looks ahead cannot wait a round
+    /// for the first measurement, so it goes by the plan's guess.
+    fn estimate(&self, worker: &Worker) -> Duration {
+        let planned = Duration::try_from_secs_f64(self.stage().seconds / self.pass.tasks as f64);
+        let guess = planned.ok().filter(|_| worker.lookahead > 0);
+        self.pass.estimate.or(guess.map(|it| it.min(FIRST_ESTIMATE))).unwrap_or(FIRST_ESTIMATE)
     }
 }

@@ -8,9 +8,9 @@ use isard_shared::plan::Stage;
 /// breadth first keeps the chains level, so that none is left to run alone at the end.
 #[derive(Debug, Default)]
 pub(super) struct Frontier {
-    runs: Vec<Run>,
-    /// The run that holds `next_head`.
-    run: usize,
+    spans: Vec<Span>,
+    /// The span that holds `next_head`.
+    span: usize,
     next_head: u64,
     heads_left: u64,
     /// Successors, and tasks that came back.
@@ -19,7 +19,7 @@ pub(super) struct Frontier {
 
 /// Consecutive chains of one length.
 #[derive(Clone, Copy, Debug)]
-struct Run {
+struct Span {
     end: u64,
     length: u64,
 }
@@ -30,7 +30,7 @@ impl Frontier {
         let mut end = 0;
         for chains in stage.chains.iter().filter(|chains| chains.count > 0 && chains.length > 0) {
             end += chains.count * chains.length;
-            frontier.runs.push(Run { end, length: chains.length });
+            frontier.spans.push(Span { end, length: chains.length });
             frontier.heads_left += chains.count;
         }
         frontier
@@ -44,10 +44,10 @@ impl Frontier {
         if self.heads_left == 0 {
             return self.queue.pop_front();
         }
-        let (head, run) = (self.next_head, self.runs[self.run]);
+        let (head, span) = (self.next_head, self.spans[self.span]);
         self.heads_left -= 1;
-        self.next_head += run.length;
-        self.run += usize::from(self.next_head == run.end);
+        self.next_head += span.length;
+        self.span += usize::from(self.next_head == span.end);
         Some(head)
     }
 
@@ -57,8 +57,8 @@ impl Frontier {
 
     /// Unlocks the task after `index` in its chain, if there is one.
     pub(super) fn finish(&mut self, index: u64) {
-        let run = self.runs[self.runs.partition_point(|run| run.end <= index)];
-        if !(run.end - (index + 1)).is_multiple_of(run.length) {
+        let span = self.spans[self.spans.partition_point(|span| span.end <= index)];
+        if !(span.end - (index + 1)).is_multiple_of(span.length) {
             self.queue.push_back(index + 1);
         }
     }

@@ -9,6 +9,7 @@ use isard_shared::record::Ending;
 use isard_shared::task::{Done, Next};
 
 use super::ledger::{Ledger, Position};
+use super::memory::{self, Strike};
 use super::pass::{Handling, Pass};
 
 /// Far above real use, and still only a bitmap of 125 MB.
@@ -20,11 +21,11 @@ pub(super) const STRIKES_TO_FAIL: usize = 6;
 
 /// Tells one run of a job from the next.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Run(pub(super) u64);
+pub(super) struct RunId(pub(super) u64);
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct TaskId {
-    pub(super) run: Run,
+    pub(super) run: RunId,
     pub(super) epoch: u32,
     pub(super) position: Position,
     pub(super) index: u64,
@@ -36,13 +37,17 @@ pub(super) struct Job {
     pub(super) build: String,
     first_plan: Plan,
     pub(super) plan: Plan,
+    /// The contexts of the plans that it has had, which number them.
+    contexts: Vec<Vec<u8>>,
     /// How often it was rewound.
     pub(super) epoch: u32,
     pub(super) position: Position,
     pub(super) pass: Pass,
     pub(super) ledger: Ledger,
     /// For each task, the workers that died while they ran it.
-    pub(super) strikes: BTreeMap<(Position, u64), Vec<String>>,
+    pub(super) strikes: BTreeMap<(Position, u64), Vec<Strike>>,
+    /// The bytes that each task of the open stage is thought to need.
+    pub(super) appetite: u64,
     /// Thread time that it has had, on the scheduler's fair clock.
     pub(super) served: Duration,
     pub(super) outage: Option<Outage>,
@@ -72,11 +77,13 @@ impl Job {
             build,
             plan: first_plan.clone(),
             first_plan,
+            contexts: Vec::new(),
             epoch: 0,
             position: Position::default(),
             pass: Pass::default(),
             ledger: Ledger::default(),
             strikes: BTreeMap::new(),
+            appetite: 0,
             served: Duration::ZERO,
             outage: None,
             pace: Pace::default(),
@@ -85,7 +92,7 @@ impl Job {
 
     /// Like each method that returns an `Ending`, it returns one if the job ends here.
     pub(super) fn start(&mut self, now: Duration) -> Option<Ending> {
-        self.follow(self.first_plan.clone(), 0, now)
+        self.follow(self.first_plan.clone(), now)
     }
 
     pub(super) fn stage(&self) -> &Stage {
@@ -109,6 +116,7 @@ impl Job {
         now: Duration,
     ) -> Option<Ending> {
         self.outage = None;
+        self.ledger.skipped += done.skipped;
         if self.pass.finish(index, took, done.reused) && !done.reused {
             self.pace.worked += self.stage().seconds / self.pass.tasks as f64;
         }
@@ -122,7 +130,7 @@ impl Job {
             return None;
         }
         match done.next {
-            Some(Next::Plan(plan)) => self.follow(plan, self.position.plan + 1, now),
+            Some(Next::Plan(plan)) => self.follow(plan, now),
             Some(Next::Delivered(delivered)) => Some(Ending::Delivered(delivered)),
             None => Some(Ending::Failed(format!("{} returned nothing", self.name_task(index)))),
         }
@@ -138,6 +146,7 @@ impl Job {
         }
         self.close_pass(now);
         self.epoch += 1;
+        self.ledger.skipped = 0;
         self.start(now)
     }
 
@@ -156,10 +165,10 @@ impl Job {
     }
 
     /// Counts a worker's death against a task that it was running.
-    pub(super) fn strike(&mut self, index: u64, worker: &str) -> Option<Ending> {
-        let dead = self.strikes.entry((self.position, index)).or_default();
-        dead.push(worker.to_owned());
-        (dead.len() >= STRIKES_TO_FAIL).then(|| {
+    pub(super) fn strike(&mut self, index: u64, strike: Strike) -> Option<Ending> {
+        self.strikes.entry((self.position, index)).or_default().push(strike);
+        self.learn_appetite();
+        (self.strikes_against(index) >= STRIKES_TO_FAIL).then(|| {
             Ending::Failed(format!(
                 "{} keeps killing its workers: {STRIKES_TO_FAIL} died while they ran it, the last \
                  {} with no other task. It may need more memory than a worker has.",
@@ -172,17 +181,27 @@ impl Job {
     /// Withdraws the strikes of a worker that turns out to be alive.
     pub(super) fn acquit(&mut self, worker: &str) {
         self.strikes.retain(|_, dead| {
-            dead.retain(|name| name != worker);
+            dead.retain(|strike| strike.worker != worker);
             !dead.is_empty()
         });
+        self.learn_appetite();
     }
 
-    fn follow(&mut self, plan: Plan, number: u32, now: Duration) -> Option<Ending> {
+    fn learn_appetite(&mut self) {
+        let own = self.strikes.range((self.position, 0)..=(self.position, u64::MAX));
+        self.appetite = own.map(|(_, strikes)| memory::appetite(strikes)).max().unwrap_or(0);
+    }
+
+    fn follow(&mut self, plan: Plan, now: Duration) -> Option<Ending> {
         if let Some(flaw) = flaw(&plan) {
             return Some(Ending::Failed(format!("job {} has a plan {flaw}", self.id)));
         }
+        let known = self.contexts.iter().position(|context| *context == plan.context);
+        self.position.plan = known.unwrap_or_else(|| {
+            self.contexts.push(plan.context.clone());
+            self.contexts.len() - 1
+        }) as u32;
         self.plan = plan;
-        self.position.plan = number;
         self.pace = Pace::default();
         self.open(0, now);
         None
@@ -193,6 +212,7 @@ impl Job {
         let empty = self.plan.stages[first..].iter().take_while(|stage| stage.tasks() == 0);
         self.position.stage = (first + empty.count()) as u32;
         self.pass = Pass::new(self.stage(), now);
+        self.learn_appetite();
     }
 
     fn close_pass(&mut self, now: Duration) {

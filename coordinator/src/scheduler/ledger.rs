@@ -6,9 +6,10 @@ use std::time::Duration;
 use isard_shared::plan::Stage;
 use isard_shared::record::{StageTime, TaskCounts};
 
+use super::Report;
 use super::bitmap::Bitmap;
 
-/// A stage's place in its job. Plans are deterministic, so it survives a rewind.
+/// A stage's place in its job. Plans are numbered by their contexts, so it survives a rewind.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Position {
     pub(super) plan: u32,
@@ -20,13 +21,15 @@ pub(super) struct Ledger {
     stages: BTreeMap<Position, Account>,
     done: u64,
     computed: u64,
+    /// Tasks that were never planned, since the result that they lead to was there.
+    pub(super) skipped: u64,
 }
 
 #[derive(Debug, Default)]
 struct Account {
     done: Bitmap,
     computed: Bitmap,
-    time: Option<StageTime>,
+    time: StageTime,
 }
 
 impl Ledger {
@@ -37,17 +40,27 @@ impl Ledger {
         self.computed += u64::from(!reused && account.computed.insert(index));
     }
 
-    pub(super) fn spend(&mut self, position: Position, stage: &Stage, time: Duration) {
-        let unspent = || StageTime { name: stage.name.clone(), tasks: stage.tasks(), seconds: 0.0 };
-        let account = self.stages.entry(position).or_default();
-        account.time.get_or_insert_with(unspent).seconds += time.as_secs_f64();
+    /// Adds what one attempt at a task used.
+    pub(super) fn charge(&mut self, position: Position, report: &Report) {
+        let time = &mut self.stages.entry(position).or_default().time;
+        time.cpu_seconds += report.cpu.as_secs_f64();
+        time.longest_task_seconds = time.longest_task_seconds.max(report.took.as_secs_f64());
+        time.traffic += report.traffic;
+    }
+
+    pub(super) fn spend(&mut self, position: Position, stage: &Stage, spent: Duration) {
+        let time = &mut self.stages.entry(position).or_default().time;
+        (time.name, time.tasks) = (stage.name.clone(), stage.tasks());
+        time.longest_chain = stage.chains.iter().map(|chains| chains.length).max().unwrap_or(0);
+        time.seconds += spent.as_secs_f64();
     }
 
     pub(super) fn counts(&self) -> TaskCounts {
-        TaskCounts { computed: self.computed, reused: self.done - self.computed }
+        TaskCounts { computed: self.computed, reused: self.done - self.computed + self.skipped }
     }
 
     pub(super) fn into_times(self) -> Vec<StageTime> {
-        self.stages.into_values().filter_map(|account| account.time).collect()
+        let times = self.stages.into_values().map(|account| account.time);
+        times.filter(|time| time.tasks > 0).collect()
     }
 }

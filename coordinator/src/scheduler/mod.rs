@@ -1,13 +1,14 @@
 //! The scheduler: a state machine that does no I/O and reads no clock.
 //!
-//! `settle` takes tasks back from workers, `dispatch` hands them out, and `view` describes the
-//! result. Times are durations since any fixed moment.
+//! `settle` takes tasks back from workers, `dispatch` hands them out, `memory` says which fit
+//! where, and `view` describes the result. Times are durations since any fixed moment.
 
 mod bitmap;
 mod dispatch;
 mod frontier;
 mod job;
 mod ledger;
+mod memory;
 mod pass;
 mod settle;
 #[cfg(test)]
@@ -18,12 +19,13 @@ mod worker;
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
-use isard_proto::Lease;
+use isard_proto::{Hello, Lease};
 use isard_shared::JobId;
 use isard_shared::plan::Plan;
 use isard_shared::record::{Ending, StageTime, TaskCounts};
+use isard_shared::store::Traffic;
 use isard_shared::task::{Done, TaskError};
-use job::{Job, Run};
+use job::{Job, RunId};
 use worker::Worker;
 
 use crate::Timing;
@@ -42,9 +44,7 @@ pub(crate) enum Event {
     Cancelled(JobId),
     Joined {
         worker: WorkerId,
-        name: String,
-        build: String,
-        threads: u32,
+        hello: Hello,
         occupied: u32,
     },
     Heard {
@@ -58,11 +58,13 @@ pub(crate) enum Event {
     Tick,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Report {
     pub(crate) lease: u64,
     pub(crate) took: Duration,
-    /// `None` if the task was not started.
+    pub(crate) cpu: Duration,
+    pub(crate) traffic: Traffic,
+    /// `None` if the task was not started, or was stopped.
     pub(crate) result: Option<Result<Done, TaskError>>,
 }
 
@@ -71,6 +73,8 @@ pub(crate) enum Action {
     Lease(WorkerId, Lease),
     /// Ask for the leases that the worker has not started.
     Recall(WorkerId),
+    /// Cut short the task of a job that has ended.
+    Stop(WorkerId, u64),
     /// Close the connection. Its leases have been taken back.
     Disconnect(WorkerId),
     Warn(String),
@@ -87,7 +91,7 @@ pub(crate) struct Scheduler {
     timing: Timing,
     now: Duration,
     last_tick: Duration,
-    jobs: BTreeMap<Run, Job>,
+    jobs: BTreeMap<RunId, Job>,
     workers: BTreeMap<WorkerId, Worker>,
     /// The workers with a free thread.
     idle: BTreeSet<WorkerId>,
@@ -113,10 +117,8 @@ impl Scheduler {
         match event {
             Event::Submitted { job, build, plan } => self.admit(Job::new(job, build, plan)),
             Event::Cancelled(job) => self.cancel(&job),
-            Event::Joined { worker, name, build, threads, occupied } => {
-                let mut joiner = Worker::new(name, build, threads, now);
-                joiner.occupied = occupied;
-                self.join(worker, joiner);
+            Event::Joined { worker, hello, occupied } => {
+                self.join(worker, Worker::new(hello, occupied, now));
             }
             Event::Heard { worker, reports, occupied, draining } => {
                 self.hear(worker, reports, occupied, draining);
@@ -133,7 +135,7 @@ impl Scheduler {
 
     fn admit(&mut self, mut job: Job) {
         if self.find(&job.id).is_none() {
-            let (run, ending) = (Run(self.next_serial()), job.start(self.now));
+            let (run, ending) = (RunId(self.next_serial()), job.start(self.now));
             self.jobs.insert(run, job);
             self.conclude(run, ending);
         }
@@ -146,11 +148,12 @@ impl Scheduler {
     }
 
     /// Ends the job, if there is an ending.
-    fn conclude(&mut self, run: Run, ending: Option<Ending>) {
+    fn conclude(&mut self, run: RunId, ending: Option<Ending>) {
         let Some(ending) = ending else { return };
-        let Some(Job { id, ledger, pass, .. }) = self.jobs.remove(&run) else { return };
-        if pass.leased > 0 {
-            self.recall(|_| true);
+        let Some(Job { id, ledger, .. }) = self.jobs.remove(&run) else { return };
+        for (&worker, held) in &self.workers {
+            let own = held.leases().filter(|held| held.task.run == run);
+            self.actions.extend(own.map(|held| Action::Stop(worker, held.lease)));
         }
         let tasks = ledger.counts();
         self.actions.push(Action::End { job: id, ending, tasks, stages: ledger.into_times() });
@@ -201,7 +204,7 @@ impl Scheduler {
         }
     }
 
-    fn find(&self, id: &JobId) -> Option<(Run, &Job)> {
+    fn find(&self, id: &JobId) -> Option<(RunId, &Job)> {
         self.jobs.iter().find(|(_, job)| job.id == *id).map(|(&run, job)| (run, job))
     }
 

@@ -4,7 +4,9 @@ use isard_shared::record::Ending;
 use isard_shared::task::TaskError;
 
 use super::job::{Job, Outage, STRIKES_TO_QUARANTINE, TaskId};
+use super::memory::Strike;
 use super::pass::Handling;
+use super::worker::Worker;
 use super::{Action, Report, Scheduler, WorkerId};
 
 impl Scheduler {
@@ -26,19 +28,26 @@ impl Scheduler {
         self.reindex(id);
     }
 
-    fn settle(&mut self, id: WorkerId, Report { lease, took, result }: Report) {
+    fn settle(&mut self, id: WorkerId, report: Report) {
         let Some(worker) = self.workers.get_mut(&id) else { return };
-        let Some(held) = worker.let_go(lease) else { return };
-        match result {
+        let Some(held) = worker.let_go(report.lease) else { return };
+        match &report.result {
             Some(Ok(_)) => {
                 worker.finished += 1;
                 worker.last_rest = Default::default();
             }
             Some(Err(TaskError::Unavailable(_))) => worker.rest(self.now),
+            Some(Err(TaskError::Denied(cause))) if !worker.draining => {
+                worker.draining = true;
+                let warning = format!("worker {} stands down: {cause}", worker.name);
+                self.actions.push(Action::Warn(warning));
+            }
             _ => {}
         }
         let task = held.task;
         let Some(job) = self.jobs.get_mut(&task.run) else { return };
+        job.ledger.charge(task.position, &report);
+        let Report { took, result, .. } = report;
         job.served = (job.served + took).saturating_sub(held.estimate);
         // Even a late report says who computed the task.
         if let Some(Ok(done)) = &result {
@@ -61,6 +70,10 @@ impl Scheduler {
             TaskError::Refused(cause) => Some(Ending::Refused(cause)),
             TaskError::Fatal(cause) => {
                 Some(Ending::Failed(format!("{} failed: {cause}", job.name_task(task.index))))
+            }
+            TaskError::Denied(_) => {
+                job.release(task.index, Handling::Ordinary);
+                None
             }
             TaskError::Lost(cause) => {
                 let warning = format!("{cause}: job {} starts over, reusing the rest", job.id);
@@ -103,7 +116,7 @@ impl Scheduler {
         let handling = if worker.draining { Handling::Ordinary } else { Handling::Suspect };
         for held in worker.running() {
             if !worker.draining {
-                self.strike(held.task, &worker.name);
+                self.strike(held.task, &worker);
             }
             self.release(held.task, handling);
         }
@@ -112,9 +125,9 @@ impl Scheduler {
         }
     }
 
-    fn strike(&mut self, task: TaskId, worker: &str) {
+    fn strike(&mut self, task: TaskId, dead: &Worker) {
         let Some(job) = self.job_awaiting(task) else { return };
-        let ending = job.strike(task.index, worker);
+        let ending = job.strike(task.index, Strike::of(dead));
         if job.strikes_against(task.index) == STRIKES_TO_QUARANTINE {
             let name = job.name_task(task.index);
             self.actions.push(Action::Warn(format!(

@@ -10,6 +10,9 @@ use isard_shared::record::TaskCounts;
 use super::Scheduler;
 use super::job::Job;
 
+/// The most by which a later stage is taken to outlast its guess, however wrong this one's was.
+const WORST_GUESS: f64 = 10.0;
+
 pub(crate) struct JobView {
     pub(crate) tasks: TaskCounts,
     pub(crate) progress: Progress,
@@ -37,7 +40,7 @@ impl Scheduler {
     }
 
     fn obstacle(&self, job: &Job) -> Option<String> {
-        if self.workers.values().any(|worker| worker.build == job.build) {
+        if self.workers.values().any(|worker| worker.suits(job)) {
             return job.outage.as_ref().map(|outage| outage.cause.clone());
         }
         Some(match self.workers.values().next() {
@@ -62,7 +65,10 @@ fn progress(job: &Job, now: Duration) -> Progress {
     let fraction = Some(cost_done / seconds(stages)).filter(|fraction| fraction.is_finite());
     // Reused tasks take next to no time, so only computed ones set the pace.
     let seconds_left = job.pace.first_lease.map(|start| {
-        (seconds(stages) - cost_done).max(0.0) * (now - start).as_secs_f64() / job.pace.worked
+        let pace = (now - start).as_secs_f64() / job.pace.worked;
+        let here = job.stage().seconds * pass.left as f64 / pass.tasks as f64;
+        let later = seconds(&stages[job.position.stage as usize + 1..]);
+        here * pace + later * pace.min(WORST_GUESS)
     });
     Progress {
         stage: job.stage().name.clone(),

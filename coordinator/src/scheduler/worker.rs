@@ -3,7 +3,9 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use super::job::TaskId;
+use isard_proto::Hello;
+
+use super::job::{Job, TaskId};
 
 const FIRST_REST: Duration = Duration::from_millis(100);
 const LONGEST_REST: Duration = Duration::from_secs(4);
@@ -13,6 +15,10 @@ pub(super) struct Worker {
     pub(super) name: String,
     pub(super) build: String,
     pub(super) threads: u32,
+    /// In bytes, or 0 if unknown.
+    pub(super) memory: u64,
+    /// How many leases it can start beyond its threads, which then wait for the store together.
+    pub(super) lookahead: u32,
     /// Threads that are still on tasks of an earlier connection.
     pub(super) occupied: u32,
     pub(super) draining: bool,
@@ -36,11 +42,23 @@ pub(super) struct Held {
     pub(super) since: Duration,
     pub(super) estimate: Duration,
     pub(super) alone: bool,
+    /// The bytes that it is thought to need.
+    pub(super) appetite: u64,
 }
 
 impl Worker {
-    pub(super) fn new(name: String, build: String, threads: u32, now: Duration) -> Self {
-        Self { name, build, threads, heard: now, ..Self::default() }
+    pub(super) fn new(hello: Hello, occupied: u32, heard: Duration) -> Self {
+        let Hello { name, build, threads, memory, lookahead, .. } = hello;
+        Self { name, build, threads, memory, lookahead, occupied, heard, ..Self::default() }
+    }
+
+    /// Whether it may run the job's tasks at all.
+    pub(super) fn suits(&self, job: &Job) -> bool {
+        self.build == job.build
+    }
+
+    pub(super) fn leases(&self) -> impl Iterator<Item = &Held> {
+        self.leases.iter()
     }
 
     pub(super) fn capacity(&self) -> usize {

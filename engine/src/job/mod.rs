@@ -6,12 +6,15 @@ mod messages;
 mod schema;
 mod sobol;
 mod sweep;
+#[cfg(test)]
+mod tests;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 pub(crate) use common::Calibrate;
 use common::Common;
+use isard_shared::Key;
 pub use schema::schema;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value as Json};
@@ -22,7 +25,7 @@ use crate::fault::{choices, require};
 use crate::registry::{self, AnyJob, AnyKind};
 use crate::{Fault, Kinds};
 
-/// Each variant reads the data anew, in the job's first task.
+/// Each variant has its own slices.
 const MOST_VARIANTS: u64 = 100_000;
 
 /// A job as its user gave it.
@@ -48,6 +51,8 @@ pub struct JobFile {
     pub(crate) calibrate: Option<Calibrate>,
     /// `output.tables`.
     pub(crate) kept_tables: Option<Vec<String>>,
+    /// A hash of its keys and values, whatever its comments and spacing.
+    pub(crate) meaning: Key,
     common: Json,
     spec: Json,
     /// For each axis of the sweep, whether it changes what `prepare` does.
@@ -61,6 +66,7 @@ impl JobFile {
 
     fn read(kinds: Kinds, source: JobText) -> Result<Self, Fault> {
         let mut spec = document::read(&source)?;
+        let meaning = hash(&spec);
         let kind = match spec.shift_remove("kind") {
             Some(Json::String(name)) => kinds.find(&name)?,
             _ => {
@@ -83,6 +89,7 @@ impl JobFile {
                 .map_err(|error| messages::explain(kind, error))?
                 .output
                 .tables,
+            meaning,
             common,
             spec: Json::Object(spec),
             early: Vec::new(),
@@ -126,8 +133,12 @@ impl JobFile {
     }
 
     pub(crate) fn points(&self) -> Points<'_> {
-        let swept = self.sweep.axes.iter().map(|axis| axis.key.clone()).collect();
+        let swept = self.swept_keys().into();
         Points { file: self, swept, common: self.common.clone(), spec: self.spec.clone() }
+    }
+
+    pub(crate) fn swept_keys(&self) -> Vec<String> {
+        self.sweep.axes.iter().map(|axis| axis.key.clone()).collect()
     }
 
     /// How many distinct settings of the early keys the sweep has.
@@ -264,6 +275,12 @@ impl Points<'_> {
         self.read(point).map_err(|fault| self.file.locate(fault, Some(point)))
     }
 
+    /// A hash of the job's keys and values at one point.
+    pub(crate) fn meaning(&mut self, point: u64) -> Result<Key, Fault> {
+        self.at(point)?;
+        Ok(hash(&(&self.common, &self.spec, &*self.swept)))
+    }
+
     fn read(&mut self, point: u64) -> Result<Box<dyn AnyJob>, Fault> {
         for (axis, value) in self.file.sweep.values(point) {
             let is_common = Common::KEYS.contains(&axis.path[0].as_str());
@@ -283,4 +300,8 @@ impl Points<'_> {
         }
         self.file.kind.job(&self.spec, common.into_job(Arc::clone(&self.swept))).map_err(explain)
     }
+}
+
+fn hash(document: &impl Serialize) -> Key {
+    Key::of(&serde_json::to_vec(document).expect("a job has only text keys"))
 }

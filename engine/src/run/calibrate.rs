@@ -1,10 +1,13 @@
 //! `[calibrate]`: ranks a sweep's points by the distance of their moments from the targets.
 
+use bytes::Bytes;
+use foldhash::HashMap;
 use isard_tables::{Column, Table, Value};
 
 use super::digest::Series;
 use crate::data::Group;
 use crate::job::{Axis, Calibrate, Sweep};
+use crate::step::encode;
 
 pub(super) const TABLE: &str = "calibration";
 /// A drawn point this near an end, as a share of the range, is on the edge.
@@ -15,6 +18,8 @@ pub(super) struct Calibration<'a> {
     sweep: &'a Sweep,
     /// For each group and target, the moment at each point; NaN where the point failed.
     groups: Vec<(Group, Vec<Vec<f64>>)>,
+    /// Where each of them is, by its encoded keys.
+    positions: HashMap<Bytes, usize>,
 }
 
 pub(super) struct Ranking {
@@ -27,7 +32,7 @@ pub(super) struct Ranking {
 
 impl<'a> Calibration<'a> {
     pub(super) fn new(spec: &'a Calibrate, sweep: &'a Sweep) -> Self {
-        Self { spec, sweep, groups: Vec::new() }
+        Self { spec, sweep, groups: Vec::new(), positions: HashMap::default() }
     }
 
     pub(super) fn add(&mut self, first_point: u64, series: &Series) {
@@ -40,12 +45,11 @@ impl<'a> Calibration<'a> {
     }
 
     fn moments_of(&mut self, group: &Group) -> &mut Vec<Vec<f64>> {
-        let position =
-            self.groups.iter().position(|(known, _)| known == group).unwrap_or_else(|| {
-                let unknown = vec![f64::NAN; self.sweep.points() as usize];
-                self.groups.push((group.clone(), vec![unknown; self.spec.targets.len()]));
-                self.groups.len() - 1
-            });
+        let position = *self.positions.entry(encode(group)).or_insert_with(|| {
+            let unknown = vec![f64::NAN; self.sweep.points() as usize];
+            self.groups.push((group.clone(), vec![unknown; self.spec.targets.len()]));
+            self.groups.len() - 1
+        });
         &mut self.groups[position].1
     }
 

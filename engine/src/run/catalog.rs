@@ -1,29 +1,34 @@
 //! A job's inputs, read from the store.
 
 use std::io::{self, Read};
+use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
 use bytes::{Buf, Bytes};
+use isard_shared::store::REQUESTS_AT_ONCE;
 use isard_shared::{Key, Store};
 use isard_tables::{Contents, Error};
 
-use super::layout::Names;
 use crate::data::{Catalog, Location, Opened};
-use crate::definition::only_from_client;
+use crate::definition::{BLOCK_BYTES, only_from_client};
 use crate::results::Results;
 use crate::{Fault, Input, Member, StoredFile};
+
+/// How far the reading of a source runs ahead of its parsing, over the borders of its files.
+const BYTES_AHEAD: u64 = 2 * BLOCK_BYTES;
 
 pub(super) struct StoredInputs<'a> {
     store: &'a Store,
     member: &'a Member,
-    names: &'a [Names],
+    /// The key of each member's result.
+    results: Vec<Key>,
     /// Readers know only bad input, so a failure of the store is kept here and overrides theirs.
     failure: Arc<OnceLock<Fault>>,
 }
 
 impl<'a> StoredInputs<'a> {
-    pub(super) fn new(store: &'a Store, member: &'a Member, names: &'a [Names]) -> Self {
-        Self { store, member, names, failure: Arc::default() }
+    pub(super) fn new(store: &'a Store, member: &'a Member, results: Vec<Key>) -> Self {
+        Self { store, member, results, failure: Arc::default() }
     }
 
     pub(super) fn check(&self) -> Result<(), Fault> {
@@ -36,15 +41,20 @@ impl Catalog for StoredInputs<'_> {
         let input = self.member.inputs.iter().find(|(known, _)| known == location);
         match (input.map(|(_, input)| input), location) {
             (Some(Input::Files(files)), _) => {
+                let blocks: Arc<[_]> = files.iter().flat_map(blocks_of).collect();
+                let mut next = 0;
                 let open = |file: &StoredFile| {
                     let (store, failure) = (self.store.clone(), Arc::clone(&self.failure));
-                    let contents = Blocks { store, file: file.clone(), failure };
+                    let own = next..next + file.blocks.len();
+                    next = own.end;
+                    let (name, size, blocks) = (file.name.clone(), file.bytes, Arc::clone(&blocks));
+                    let contents = Blocks { store, name, size, blocks, own, failure };
                     (file.name.clone(), Box::new(contents) as Box<dyn Contents>)
                 };
                 Ok(Opened::Files(files.iter().map(open).collect()))
             }
             (Some(Input::Job(upstream)), Location::Job { job, table }) => {
-                let results = Results::open(self.store, self.names[*upstream].result);
+                let results = Results::open(self.store, self.results[*upstream]);
                 match results.and_then(|results| results.table(table)) {
                     Ok(Some(table)) => Ok(Opened::Table(table)),
                     Ok(None) => Err(Error::new(format!(
@@ -58,43 +68,63 @@ impl Catalog for StoredInputs<'_> {
     }
 }
 
+/// Each block's key and size.
+fn blocks_of(file: &StoredFile) -> impl Iterator<Item = (Key, u64)> {
+    let starts = (0..file.bytes).step_by(BLOCK_BYTES as usize);
+    file.blocks.iter().copied().zip(starts.map(|start| BLOCK_BYTES.min(file.bytes - start)))
+}
+
+/// One file of a source.
 struct Blocks {
     store: Store,
-    file: StoredFile,
+    name: String,
+    size: u64,
+    /// Those of all the source's files.
+    blocks: Arc<[(Key, u64)]>,
+    own: Range<usize>,
     failure: Arc<OnceLock<Fault>>,
+}
+
+impl Blocks {
+    fn get(&self, position: usize) -> io::Result<Bytes> {
+        let Self { store, name, blocks, failure, .. } = self;
+        let mut ahead = 0;
+        for &(key, size) in blocks[position + 1..].iter().take(REQUESTS_AT_ONCE) {
+            ahead += size;
+            if ahead > BYTES_AHEAD {
+                break;
+            }
+            store.prefetch_in_background(key);
+        }
+        let mut parts = store.wait(store.get(blocks[position].0)).map_err(|error| {
+            io::Error::other(failure.get_or_init(|| only_from_client(name, error).into()).clone())
+        })?;
+        Ok(parts.pop().unwrap_or_default())
+    }
 }
 
 impl Contents for Blocks {
     fn open(&self) -> io::Result<Box<dyn Read + Send + '_>> {
-        Ok(Box::new(BlockReader {
-            source: self,
-            remaining: self.file.blocks.iter(),
-            block: Bytes::new(),
-        }))
+        Ok(Box::new(BlockReader { source: self, remaining: self.own.clone(), block: Bytes::new() }))
     }
 
     fn size(&self) -> u64 {
-        self.file.bytes
+        self.size
     }
 }
 
 struct BlockReader<'a> {
     source: &'a Blocks,
-    remaining: std::slice::Iter<'a, Key>,
+    remaining: Range<usize>,
     block: Bytes,
 }
 
 impl Read for BlockReader<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         if self.block.is_empty()
-            && let Some(&key) = self.remaining.next()
+            && let Some(position) = self.remaining.next()
         {
-            let Blocks { store, file, failure } = self.source;
-            let mut parts = store.wait(store.get(key)).map_err(|error| {
-                let fault = failure.get_or_init(|| only_from_client(&file.name, error).into());
-                io::Error::other(fault.clone())
-            })?;
-            self.block = parts.pop().unwrap_or_default();
+            self.block = self.source.get(position)?;
         }
         let length = self.block.len().min(buffer.len());
         self.block.copy_to_slice(&mut buffer[..length]);

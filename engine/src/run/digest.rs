@@ -1,6 +1,9 @@
-//! What `finish` needs to know of a batch, without its rows.
+//! What `finish` needs to know of a shard, without its rows.
 
+use bytes::Bytes;
+use foldhash::{HashMap, HashSet};
 use indexmap::{IndexMap, IndexSet};
+use isard_shared::Key;
 use isard_tables::{ColumnKind, Table, Value};
 use serde::{Deserialize, Serialize};
 
@@ -8,10 +11,13 @@ use super::expected::named_twice;
 use crate::Fault;
 use crate::data::Group;
 use crate::outline::Headline;
-use crate::results::TableSchema;
+use crate::results::{Labels, TableSchema};
+use crate::step::encode;
 
 const MOST_WARNINGS: usize = 200;
 const MOST_HEADLINES: usize = 12;
+/// So few are found sooner by a search than by their hash.
+const FEW_SERIES: usize = 32;
 
 #[derive(Default, Serialize, Deserialize)]
 pub(super) struct Digest {
@@ -21,6 +27,14 @@ pub(super) struct Digest {
     pub(super) unsound: IndexSet<String>,
     warnings: IndexMap<String, Occurrence>,
     unlisted_warnings: u64,
+    /// The large deliveries that the shard refers to.
+    pub(super) deliveries: Vec<Key>,
+    /// Each of `failures`, encoded.
+    #[serde(skip)]
+    listed_failures: HashSet<Bytes>,
+    /// Where each of `series` is, by its encoded group and name.
+    #[serde(skip)]
+    positions: HashMap<Bytes, usize>,
 }
 
 #[derive(PartialEq, Serialize, Deserialize)]
@@ -41,7 +55,7 @@ pub(super) struct Series {
     pub(super) group: Group,
     pub(super) name: String,
     pub(super) is_moment: bool,
-    /// Each with its point, counted from the batch's first.
+    /// Each with its point, counted from the shard's first.
     pub(super) values: Vec<(u32, Estimate)>,
 }
 
@@ -53,10 +67,10 @@ pub(super) struct Estimate {
 
 impl Digest {
     /// Several deliveries of a group fail for one cause when the step that they read does, so a
-    /// failure is listed once among those from `point_start` on.
-    pub(super) fn fail(&mut self, point_start: usize, labels: &[(String, Value)], cause: String) {
-        let failure = Failure { labels: labels.to_vec(), cause };
-        if !self.failures[point_start..].contains(&failure) {
+    /// failure is listed once.
+    pub(super) fn fail(&mut self, labels: Labels, cause: String) {
+        let failure = Failure { labels, cause };
+        if self.listed_failures.insert(encode(&failure)) {
             self.failures.push(failure);
         }
     }
@@ -170,11 +184,16 @@ impl Digest {
     }
 
     fn add_value(&mut self, group: &Group, name: String, is_moment: bool, value: (u32, Estimate)) {
-        let known =
-            self.series.iter().position(|series| series.name == name && series.group == *group);
+        let known = match self.series.len() {
+            ..=FEW_SERIES => {
+                self.series.iter().position(|it| it.name == name && it.group == *group)
+            }
+            _ => self.positions.get(&encode(&(group, &name))).copied(),
+        };
         match known {
             Some(position) => self.series[position].values.push(value),
             None if is_moment || self.series.len() < MOST_HEADLINES => {
+                self.positions.insert(encode(&(group, &name)), self.series.len());
                 self.series.push(Series {
                     group: group.clone(),
                     name,
@@ -186,7 +205,7 @@ impl Digest {
         }
     }
 
-    /// Adds a later batch's tables, failures and warnings.
+    /// Adds a later shard's tables, failures and warnings.
     pub(super) fn absorb(&mut self, other: Self) {
         for table in other.tables {
             let schema = self.schema(&table.name);
@@ -196,7 +215,8 @@ impl Digest {
                 table.columns.iter().map(|(name, kind)| (name.as_str(), *kind)),
             );
         }
-        self.failures.extend(other.failures);
+        other.failures.into_iter().for_each(|failure| self.fail(failure.labels, failure.cause));
+        self.deliveries.extend(other.deliveries);
         self.unsound.extend(other.unsound.into_iter().take(MOST_WARNINGS - self.unsound.len()));
         self.unlisted_warnings += other.unlisted_warnings;
         for (warning, occurrence) in other.warnings {

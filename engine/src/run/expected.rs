@@ -3,8 +3,11 @@
 use indexmap::IndexSet;
 use serde::{Deserialize, Serialize};
 
-use crate::Fault;
 use crate::outline::{ColumnType, Columns, Outline};
+use crate::{Fault, JobFile};
+
+/// A number at full precision and a short label average about this in CSV.
+const BYTES_PER_CELL: u64 = 13;
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct ExpectedTable {
@@ -19,15 +22,22 @@ pub(crate) struct ExpectedTable {
 }
 
 impl ExpectedTable {
+    /// Its rough size as CSV.
+    pub(super) fn bytes(&self) -> u64 {
+        self.cells.saturating_mul(BYTES_PER_CELL)
+    }
+
     pub(crate) fn type_of(&self, column: &str) -> Option<ColumnType> {
         self.columns.iter().find(|(name, _)| name == column).map(|(_, holds)| *holds)
     }
 }
 
+#[derive(Serialize, Deserialize)]
 pub(super) struct Expected {
     swept: Vec<String>,
     pub(super) tables: Vec<ExpectedTable>,
     /// For each table, the columns last checked. Most points repeat them.
+    #[serde(skip)]
     checked: Vec<Option<Columns>>,
     pub(super) is_open: bool,
     pub(super) moments: IndexSet<String>,
@@ -85,6 +95,24 @@ impl Expected {
         Ok(warnings)
     }
 
+    /// Adds the points of a later range.
+    pub(super) fn absorb(&mut self, other: Self) {
+        self.is_open |= other.is_open;
+        self.moments.extend(other.moments);
+        for table in other.tables {
+            let position = self.count(&table.name, 0, 0);
+            let known = &mut self.tables[position];
+            (known.parquet, known.is_open) = (table.parquet, table.is_open);
+            known.rows = known.rows.saturating_add(table.rows);
+            known.cells = known.cells.saturating_add(table.cells);
+            for column in table.columns {
+                if known.type_of(&column.0).is_none() {
+                    known.columns.push(column);
+                }
+            }
+        }
+    }
+
     pub(super) fn add_calibration<'a>(
         &mut self,
         name: &str,
@@ -123,12 +151,33 @@ impl Expected {
     }
 }
 
+/// A column that was added after a release, and whose name the job uses for a key.
+#[derive(Serialize)]
+pub(super) struct LeftOut {
+    pub(super) table: String,
+    pub(super) name: String,
+}
+
+pub(super) fn left_out_of(file: &JobFile, outline: &Outline) -> Result<Vec<LeftOut>, Fault> {
+    let mut found = Vec::new();
+    for table in outline.tables.iter().filter(|table| file.keeps(&table.name)) {
+        let list = &table.columns.list;
+        let is_taken = |name: &str| {
+            file.sweep.axes.iter().any(|axis| axis.key == name)
+                || list.iter().any(|column| column.is_key && column.name == name)
+        };
+        if list.iter().any(|column| column.is_addition && is_taken(&column.name)) {
+            for index in left_out(&table.name, &table.columns, &file.swept_keys())? {
+                let name = list[index].name.to_string();
+                found.push(LeftOut { table: table.name.to_string(), name });
+            }
+        }
+    }
+    Ok(found)
+}
+
 /// The positions of the additions whose names are taken. Any other clash refuses the job.
-pub(super) fn left_out(
-    table: &str,
-    columns: &Columns,
-    swept: &[String],
-) -> Result<Vec<usize>, Fault> {
+fn left_out(table: &str, columns: &Columns, swept: &[String]) -> Result<Vec<usize>, Fault> {
     let mut taken: IndexSet<&str> = swept.iter().map(String::as_str).collect();
     let mut released = columns.list.iter().filter(|column| !column.is_addition);
     if let Some(twice) = released.find(|column| !taken.insert(&column.name)) {

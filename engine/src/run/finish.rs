@@ -1,29 +1,40 @@
-//! A job's last task: reduce the batches to the result and its report.
+//! A job's last task: reduce the shards to the result and its report.
+
+use std::cell::RefCell;
 
 use bytes::Bytes;
-use indexmap::IndexSet;
+use indexmap::{IndexMap, IndexSet};
+use isard_shared::store::REQUESTS_AT_ONCE;
 use isard_shared::{Key, Store};
 use isard_tables::exhibit::{Exhibit, Rows};
 use isard_tables::{Table, Value};
 
 use super::calibrate::{self, Calibration, Ranking};
 use super::digest::{Digest, Failure};
-use super::layout::Names;
-use super::session::Session;
+use super::schedule;
+use super::session::{Point, Session};
 use super::sweep_charts::SweepCharts;
+use super::tasks::PointTasks;
 use crate::fault::unless_failed;
 use crate::job::Calibrate;
 use crate::outline::ColumnType;
-use crate::results::{self, Manifest, Results, Section, TableSchema, labelled, read_part};
-use crate::step::{Reader, decode};
-use crate::{Fault, Input, kind};
+use crate::results::{self, Manifest, Results, Section, TableSchema, labelled};
+use crate::step::{Planner, Reader, decode};
+use crate::{Fault, kind};
 
 /// A sweep of up to this many points shows each in full. A larger one shows a single point.
 const POINTS_IN_FULL: u64 = 5;
 const NEAREST_POINTS: usize = 10;
+/// A table up to this size is kept for the report in case it is asked for. A larger one is read again.
+const MOST_KEPT_CELLS: usize = 4_000_000;
 
-pub(super) fn finish(store: &Store, session: &Session) -> Result<Vec<Bytes>, Fault> {
-    let Session { file, layout, .. } = session;
+/// `upstream` are the results that the member reads, directly or not.
+pub(super) fn finish(
+    store: &Store,
+    session: &Session,
+    upstream: Vec<Key>,
+) -> Result<Vec<Bytes>, Fault> {
+    let (file, layout) = (&session.file, session.layout(store)?);
     let mut total = Digest::default();
     let mut calibration = file.calibrate.as_ref().map(|spec| Calibration::new(spec, &file.sweep));
     let mut first_delivered = None;
@@ -67,25 +78,30 @@ pub(super) fn finish(store: &Store, session: &Session) -> Result<Vec<Bytes>, Fau
             .map(|(name, kind)| ColumnType::settled(declared(name), *kind))
             .collect();
     }
-    let upstream = upstream_results(store, session)?;
-    for results in &upstream {
-        inherit(results, &mut warnings, &mut total.failures)?;
+    let declared_at = |name: &str| layout.tables.iter().position(|known| known.name == name);
+    tables.sort_by_key(|table| declared_at(&table.name).unwrap_or(usize::MAX));
+    let loads = upstream.iter().map(|&key| Results::load(store, key));
+    for results in store.read_ahead(loads, REQUESTS_AT_ONCE) {
+        inherit(&results?, &mut warnings, &mut total.failures)?;
     }
     let manifest = Manifest {
+        format: results::FORMAT,
         kind: file.kind().to_owned(),
         job: file.source.clone(),
         resolved: file.resolved()?,
-        inputs: session.member().files().cloned().collect(),
+        inputs: session.member.files().cloned().collect(),
         files: layout.files.clone(),
         points: file.sweep.points(),
         tables,
         warnings,
         unsound: total.unsound.iter().cloned().collect(),
         failures: total.failures.len() as u64,
-        upstream: upstream.iter().map(Results::key).collect(),
-        batches: layout.batches.iter().map(|batch| batch.key).collect(),
+        upstream,
+        shards: layout.shards.iter().map(|shard| shard.key).collect(),
+        deliveries: total.deliveries,
+        tasks: schedule::of_lone_member(session, layout).iter().map(|stage| stage.tasks()).sum(),
     };
-    Ok(results::to_parts(&manifest, &sections, &failures_table(&total.failures), &own_tables))
+    Ok(results::to_parts(&manifest, &sections, failures_table(&total.failures), &own_tables))
 }
 
 fn for_each_digest(
@@ -93,8 +109,10 @@ fn for_each_digest(
     session: &Session,
     mut take: impl FnMut(u64, Digest),
 ) -> Result<(), Fault> {
-    for batch in &session.layout.batches {
-        take(batch.points.start, decode(&read_part(store, batch.key, 0)?)?);
+    let shards = &session.layout(store)?.shards;
+    let reads = shards.iter().map(|shard| store.get_part(shard.key, 0));
+    for (shard, digest) in shards.iter().zip(store.read_ahead(reads, REQUESTS_AT_ONCE)) {
+        take(shard.points.start, decode(&digest?.unwrap_or_default())?);
     }
     Ok(())
 }
@@ -150,37 +168,56 @@ fn nearest_points(calibration: &Table, spec: &Calibrate) -> Result<Exhibit, Faul
 }
 
 fn exhibits_at(store: &Store, session: &Session, number: u64) -> Result<Vec<Exhibit>, Fault> {
-    let point = session.point(&mut session.file.points(), number)?;
-    let reader = Reader::new(store);
-    if point.is_cheap {
-        reader.run_point(&point.planner)?;
+    let Point { job, prepared, slices, planner, is_cheap } =
+        session.point(store, &mut session.file.points(), number)?;
+    let PointTasks { planner, places, .. } = PointTasks::new(planner);
+    let reader = Reader::new(store, vec![places, slices.clone()]);
+    if is_cheap {
+        planner.run_in_memory(&reader)?;
+    } else {
+        reader.expect(|| planner.deliveries.iter().map(|(_, name)| name.key).collect(), 0..0);
     }
+    let gathered = RefCell::new(None::<Gathered>);
     let load = |wanted: &str| {
-        let mut whole: Option<Table> = None;
-        for (group, name) in &point.planner.deliveries {
-            let Some(delivery) = unless_failed(reader.take(*name))? else { continue };
-            let tables = delivery.tables.into_iter().chain(delivery.figure_data);
-            for (_, table) in tables.filter(|(name, _)| name == wanted) {
-                whole.get_or_insert_default().append(&labelled(table, &group.keys));
+        if let Some(tables) = &*gathered.borrow() {
+            match tables.get(wanted) {
+                Some(None) => {}
+                known => return Ok(known.cloned().flatten()),
             }
         }
-        Ok(whole)
+        let mut tables = gather(&planner, &reader, wanted)?;
+        let found = tables.get_mut(wanted).and_then(|table| match table {
+            Some(table) if !is_large(table) => Some(table.clone()),
+            large => large.take(),
+        });
+        gathered.replace(Some(tables));
+        Ok(found)
     };
-    Ok(unless_failed(point.job.exhibits(point.prepared, &kind::Results { load: &load }))?
-        .unwrap_or_default())
+    Ok(unless_failed(job.exhibits(prepared, &kind::Results { load: &load }))?.unwrap_or_default())
 }
 
-/// The results that this member reads, directly or not, each once and the earliest first.
-fn upstream_results(store: &Store, session: &Session) -> Result<Vec<Results>, Fault> {
-    let names = Names::up_to(session.kinds, &session.definition, session.position)?;
-    let mut keys = IndexSet::<Key>::new();
-    for (_, input) in &session.member().inputs {
-        if let Input::Job(position) = input {
-            let key = names[*position].result;
-            keys.extend(Results::open(store, key)?.manifest.upstream.into_iter().chain([key]));
+/// A point's tables and figure data over all groups. `None` for those that were too large to keep.
+type Gathered = IndexMap<String, Option<Table>>;
+
+/// Reads each delivery once, and keeps `wanted` whatever its size.
+fn gather(planner: &Planner, reader: &Reader, wanted: &str) -> Result<Gathered, Fault> {
+    let mut gathered = Gathered::new();
+    for (group, name) in &planner.deliveries {
+        let Some(delivery) = unless_failed(reader.take(*name))? else { continue };
+        for (name, table) in delivery.tables.into_iter().chain(delivery.figure_data) {
+            let may_go = name != wanted;
+            let whole = gathered.entry(name).or_insert_with(|| Some(Table::new()));
+            whole.take_if(|whole| may_go && (is_large(whole) || is_large(&table)));
+            if let Some(whole) = whole {
+                whole.append(&labelled(table, &group.keys));
+            }
         }
     }
-    keys.into_iter().map(|key| Results::open(store, key)).collect()
+    Ok(gathered)
+}
+
+fn is_large(table: &Table) -> bool {
+    table.rows() * table.names().len() > MOST_KEPT_CELLS
 }
 
 /// What went wrong upstream shapes this result too, so it is told here again.

@@ -3,17 +3,19 @@
 use std::collections::BTreeSet;
 
 use isard_shared::plan::Stage;
+use isard_shared::task::Task;
 use isard_shared::{Key, Store, StoreError};
 
-use super::catalog::StoredInputs;
-use super::prepare;
+use super::draft;
+use super::execution::Execution;
+use super::expected::ExpectedTable;
+use super::layout::Layout;
+use super::members::Members;
+use super::schedule;
 use super::session::Session;
 use crate::data::FileReport;
-use crate::step::Slices;
-use crate::{Definition, Fault, Input, JobFile, Kinds};
-
-/// A number at full precision and a short label average about this in CSV.
-const BYTES_PER_CELL: u64 = 13;
+use crate::step::decode;
+use crate::{Definition, Fault, Kinds};
 
 /// What one job of a definition would do.
 pub struct Preview {
@@ -32,38 +34,35 @@ pub struct Work {
     pub tables: Vec<(String, u64, u64)>,
 }
 
-/// Validates each job and its data, which `store` holds, and writes nothing.
+/// Prepares and plans each job as a run would, in a `store` that holds its data.
 pub fn preview(
     kinds: Kinds,
     store: &Store,
     definition: &Definition,
 ) -> Result<Vec<Preview>, Fault> {
-    let members = definition.members.iter().enumerate();
-    members
-        .map(|(position, member)| {
-            let file = JobFile::parse(kinds, member.job.clone())?;
-            let (name, points) = (member.job.name.clone(), file.sweep.points());
-            let mut preview = Preview { name, kind: file.kind(), points, work: None };
-            if member.inputs.iter().any(|(_, input)| matches!(input, Input::Job(_))) {
-                return Ok(preview);
-            }
-            let inputs = StoredInputs::new(store, member, &[]);
-            let layout = prepare::prepare(&file, &inputs, Slices::new(None))?;
-            prepare::check_readers(definition, position, &file, &layout)?;
-            let kept = layout.tables.iter().filter(|table| file.keeps(&table.name));
-            preview.work = Some(Work {
-                stages: [vec![Stage::independent("prepare", 1, 0.0)], layout.plan()].concat(),
-                tables: kept
-                    .map(|table| {
-                        (table.name.clone(), table.rows, table.cells.saturating_mul(BYTES_PER_CELL))
-                    })
-                    .collect(),
-                files: layout.files,
-                warnings: layout.warnings,
-            });
-            Ok(preview)
-        })
-        .collect()
+    let members = Members::new(kinds, definition.clone())?;
+    let execution = Execution { store, core: Task::alone(&[], 0, 0).core, members: &members };
+    let preview = |(position, session): (usize, &Session)| {
+        let (file, name) = (&session.file, session.member.job.name.clone());
+        let mut preview =
+            Preview { name, kind: file.kind(), points: file.sweep.points(), work: None };
+        if session.member.upstream().next().is_some() {
+            return Ok(preview);
+        }
+        for preparer in 0..session.preparers() {
+            execution.prepare(session, preparer)?;
+        }
+        let (layout, _) = execution.lay_out(position, false)?;
+        let kept = layout.tables.iter().filter(|table| file.keeps(&table.name));
+        preview.work = Some(Work {
+            stages: schedule::of_lone_member(session, layout),
+            tables: kept.map(|table| (table.name.clone(), table.rows, table.bytes())).collect(),
+            files: layout.files.clone(),
+            warnings: layout.warnings.clone(),
+        });
+        Ok(preview)
+    };
+    members.sessions.iter().enumerate().map(preview).collect()
 }
 
 /// Adds every object that the job has written or may yet write, as far as it has been prepared.
@@ -75,29 +74,68 @@ pub fn objects_of(
     objects: &mut BTreeSet<Key>,
 ) -> Result<bool, Fault> {
     objects.insert(key);
-    if store.wait(store.find(key))?.is_none() {
-        return Ok(false);
-    }
-    let definition = Definition::load(store, key)?;
+    let Some(parts) = store.wait(store.find(key))? else { return Ok(false) };
+    let definition = Definition::read(&parts)?;
     let files = definition.members.iter().flat_map(|member| member.files());
     objects.extend(files.flat_map(|file| &file.blocks));
     if !definition.is_built_for(kinds) {
         return Ok(false);
     }
-    for position in 0..definition.members.len() {
-        let session = match Session::open(kinds, store, definition.clone(), position) {
-            Err(Fault::Store(StoreError::Missing(_) | StoreError::Damaged(_))) => return Ok(false),
-            other => other?,
-        };
-        let layout = &session.layout;
-        objects.extend([session.names.layout, session.names.result].iter().chain(&layout.slices));
-        objects.extend(layout.batches.iter().map(|batch| batch.key));
-        for stage in &layout.stages {
-            for task in 0..stage.tasks() {
-                let (point, step) = stage.locate(task);
-                objects.insert(session.planned(point)?.steps[step].key);
-            }
+    let mut is_whole = true;
+    for session in &Members::new(kinds, definition)?.sessions {
+        is_whole &= is_there(add_objects(store, session, objects))?;
+    }
+    Ok(is_whole)
+}
+
+fn add_objects(store: &Store, session: &Session, objects: &mut BTreeSet<Key>) -> Result<(), Fault> {
+    objects.extend([session.keys.layout, session.keys.result]);
+    let ranges = draft::ranges(session.file.sweep.points());
+    objects.extend(ranges.map(|range| draft::key(session, &range)));
+    let is_prepared = is_there(session.load_all_variants(store, 0..session.preparers()))?;
+    for preparer in 0..session.preparers() {
+        objects.insert(session.variants_key(preparer)?);
+        if is_prepared || is_there(session.variants(store, preparer))? {
+            let variants = session.variants(store, preparer)?;
+            objects.extend(variants.objects().chain(variants.parsed.iter().copied()));
         }
     }
-    Ok(true)
+    let layout = session.layout(store)?;
+    objects.extend(layout.shards.iter().map(|shard| shard.key));
+    for stage in &layout.stages {
+        for task in 0..stage.count() {
+            let (point, position) = stage.locate(task);
+            objects.insert(session.tasks(store, point)?.tasks[position].key);
+        }
+    }
+    Ok(())
+}
+
+fn is_there<T>(found: Result<T, Fault>) -> Result<bool, Fault> {
+    match found {
+        Err(Fault::Store(StoreError::Missing(_) | StoreError::Damaged(_))) => Ok(false),
+        other => other.map(|_| true),
+    }
+}
+
+/// What a job's kind declared, and what its `prepare` made.
+pub(crate) struct Declared {
+    pub(crate) tables: Vec<ExpectedTable>,
+    pub(crate) is_open: bool,
+    pub(crate) slices: Vec<Key>,
+}
+
+/// For the last member of a definition that has run.
+pub(crate) fn declared(
+    kinds: Kinds,
+    store: &Store,
+    definition: Definition,
+) -> Result<Declared, Fault> {
+    let members = Members::new(kinds, definition)?;
+    let session = members.sessions.last().expect("a definition has a job");
+    let Layout { tables, is_open, .. } =
+        decode(&store.wait(store.get(session.keys.layout))?.concat())?;
+    let variants = session.load_all_variants(store, 0..session.preparers())?;
+    let slices = variants.iter().flat_map(|variants| variants.slices.keys().copied()).collect();
+    Ok(Declared { tables, is_open, slices })
 }

@@ -1,15 +1,17 @@
 //! The steps of one sweep point.
 
-use std::any::Any;
+use std::ops::Range;
 use std::sync::Arc;
 
 use bytes::Bytes;
 use isard_shared::Key;
 
-use super::{Delivery, Reader, Ref, Step, StepType, stored};
+use super::contract::{Step, StepType};
+use super::delivery::Delivery;
+use super::reader::{Reader, Shared};
+use super::stored::{self, ENGINE_VERSION, Ref, Stored};
 use crate::Fault;
 use crate::data::Group;
-use crate::registry::ENGINE_VERSION;
 
 pub struct Planner {
     kind: &'static str,
@@ -26,6 +28,7 @@ pub struct Planned {
     /// It waits for the step before it in its stage.
     pub continues: bool,
     pub seconds: f64,
+    pub is_piecemeal: bool,
     step: Box<dyn AnyStep>,
 }
 
@@ -67,6 +70,22 @@ impl Planner {
         self.steps.iter().map(|step| step.seconds).sum()
     }
 
+    /// Runs a cheap point's steps, and leaves their outputs in the reader. What the point shares
+    /// with the one before it is not run again.
+    pub(crate) fn run_in_memory(&self, reader: &Reader) -> Result<(), Fault> {
+        let mut previous = reader.outputs.take();
+        let mut steps: Vec<_> = self.steps.iter().collect();
+        steps.sort_by_key(|step| step.stage);
+        for Planned { key, step, .. } in steps {
+            let output = match previous.remove(key).unwrap_or_else(|| step.run_in_memory(reader)) {
+                Err(fault) if !matches!(fault, Fault::Failed(_)) => return Err(fault),
+                output => output,
+            };
+            reader.outputs.borrow_mut().insert(*key, output);
+        }
+        Ok(())
+    }
+
     fn push<S: Step>(&mut self, step: S, continues: bool) -> Ref<S::Output> {
         let stage =
             StepType::stages(self.types).position(|types| types.contains(&StepType::of::<S>()));
@@ -79,7 +98,8 @@ impl Planner {
         )
         .expect("steps know their lengths");
         let (key, seconds) = (Key::of(&self.scratch), step.seconds());
-        self.steps.push(Planned { key, stage, continues, seconds, step: Box::new(step) });
+        let (is_piecemeal, step) = (S::Output::IS_PIECEMEAL, Box::new(step));
+        self.steps.push(Planned { key, stage, continues, seconds, is_piecemeal, step });
         Ref::new(key)
     }
 }
@@ -87,22 +107,36 @@ impl Planner {
 impl Planned {
     /// Runs the step, and returns the object that records its output or its failure.
     pub fn run_for_store(&self, reader: &Reader) -> Result<Vec<Bytes>, Fault> {
+        isard_stop::check();
         self.step.run_for_store(reader)
     }
 
-    pub(super) fn run_in_memory(&self, reader: &Reader) -> Result<Shared, Fault> {
-        self.step.run_in_memory(reader)
+    /// The slices and outputs that its fields name.
+    pub(crate) fn inputs(&self) -> Vec<Key> {
+        self.step.inputs()
+    }
+
+    pub(crate) fn parts(&self) -> Range<usize> {
+        self.step.wanted_parts()
     }
 }
 
-pub(super) type Shared = Arc<dyn Any + Send + Sync>;
-
 trait AnyStep: Send + Sync {
+    fn inputs(&self) -> Vec<Key>;
+    fn wanted_parts(&self) -> Range<usize>;
     fn run_for_store(&self, reader: &Reader) -> Result<Vec<Bytes>, Fault>;
     fn run_in_memory(&self, reader: &Reader) -> Result<Shared, Fault>;
 }
 
 impl<S: Step> AnyStep for S {
+    fn inputs(&self) -> Vec<Key> {
+        stored::refs_in(self)
+    }
+
+    fn wanted_parts(&self) -> Range<usize> {
+        self.parts()
+    }
+
     fn run_for_store(&self, reader: &Reader) -> Result<Vec<Bytes>, Fault> {
         match self.run(reader) {
             Ok(output) => Ok(stored::object(Ok(&output))),

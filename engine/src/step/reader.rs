@@ -1,41 +1,69 @@
 //! How a step reads slices and the outputs of earlier steps.
 
+use std::any::Any;
 use std::cell::RefCell;
+use std::collections::VecDeque;
+use std::ops::Range;
 use std::sync::Arc;
 
 use bytes::Bytes;
 use foldhash::HashMap;
-use futures::{StreamExt, stream};
 use isard_shared::{Key, Store, StoreError};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::planner::Shared;
-use super::stored::succeeded;
-use super::{Parts, Planner, Ref, Stored, decode};
+use super::place::{Place, Places, unpack};
+use super::prefetch::Prefetch;
+use super::stored::{Parts, Ref, Stored, decode, succeeded};
 use crate::Fault;
 
-/// Requests in flight when many objects are read, which hides a bucket's latency.
-const CONCURRENT_READS: usize = 16;
+/// How many objects are asked at once for a part whose size is unknown.
+const PARTS_AHEAD: usize = 32;
 /// Where a [`Parts`] object keeps its head; its parts follow.
 const HEAD: usize = 1;
+/// Enough for a step that reads from several stages and slices, each in order.
+const OPEN_PACKS: usize = 16;
+
+pub(super) type Shared = Arc<dyn Any + Send + Sync>;
 
 /// Each method passes on the [`Fault::Failed`] of the step that it reads.
 pub struct Reader<'a> {
     store: &'a Store,
+    /// A value that is in none of these is the object of its own key.
+    places: Vec<Arc<Places>>,
+    prefetch: RefCell<Prefetch>,
+    packs: RefCell<VecDeque<(Key, Arc<[Bytes]>)>>,
     /// The outputs of a cheap sweep point, which never reach the store.
-    outputs: RefCell<HashMap<Key, Result<Shared, Fault>>>,
-    /// Kept only for batches of cheap points, which read the same slices over and over.
+    pub(super) outputs: RefCell<HashMap<Key, Result<Shared, Fault>>>,
+    /// Kept only for runs of sweep points, which read the same slices over and over.
     slices: Option<RefCell<HashMap<Key, Shared>>>,
 }
 
 impl<'a> Reader<'a> {
-    pub fn new(store: &'a Store) -> Self {
-        Self { store, outputs: RefCell::default(), slices: None }
+    pub(crate) fn new(store: &'a Store, places: Vec<Arc<Places>>) -> Self {
+        let (prefetch, packs, outputs) = Default::default();
+        Self { store, places, prefetch, packs, outputs, slices: None }
     }
 
-    pub fn for_batch(store: &'a Store) -> Self {
-        Self { slices: Some(RefCell::default()), ..Self::new(store) }
+    /// A reader that decodes each slice once.
+    pub(crate) fn remembering(store: &'a Store, slices: Arc<Places>) -> Self {
+        Self { slices: Some(RefCell::default()), ..Self::new(store, vec![slices]) }
+    }
+
+    /// Moves on to a sweep point whose slices may be others.
+    pub(crate) fn set_slices(&mut self, slices: &Arc<Places>) {
+        self.places.clear();
+        self.places.push(Arc::clone(slices));
+    }
+
+    /// Starts to fetch the values that will be read, and of the piecemeal ones these `parts`.
+    pub(crate) fn expect(&self, values: impl FnOnce() -> Vec<Key>, parts: Range<usize>) {
+        if self.store.is_remote() {
+            let values = values().into_iter().map(|key| (key, self.place(key)));
+            let mut prefetch = Prefetch::new(values, HEAD + 1 + parts.start..HEAD + 1 + parts.end);
+            prefetch.start(self.store);
+            self.prefetch.replace(prefetch);
+        }
     }
 
     pub fn get<T: Stored>(&self, name: Ref<T>) -> Result<Arc<T>, Fault> {
@@ -49,8 +77,17 @@ impl<'a> Reader<'a> {
         Ok(value)
     }
 
+    /// Like [`get`](Self::get), for a value that is read once and not worth keeping.
+    pub fn take<T: Stored + Clone>(&self, name: Ref<T>) -> Result<T, Fault> {
+        match self.in_memory(name) {
+            Some(found) => found.map(Arc::unwrap_or_clone),
+            None => self.read(name.key),
+        }
+    }
+
     /// Part `number` of each of `names`, in order. They are fetched a few at a time, as the
-    /// iterator advances.
+    /// iterator advances. A step that reads several parts of each names them in its
+    /// [`parts`](super::Step::parts).
     pub fn part_of_each<'b, Part, Head>(
         &'b self,
         names: &'b [Ref<Parts<Part, Head>>],
@@ -60,12 +97,25 @@ impl<'a> Reader<'a> {
         Part: Clone + Serialize + DeserializeOwned + Send + Sync + 'static,
         Head: Serialize + DeserializeOwned + Send + Sync + 'static,
     {
-        self.each(names, move |name| async move {
-            match self.in_memory(name) {
-                Some(whole) => whole?.parts.get(number).cloned().ok_or_else(|| absent(name.key)),
-                None => decode(&self.read_part(name.key, HEAD + 1 + number).await?),
+        let stored = HEAD + 1 + number;
+        let reads = names.iter().map(move |&name| {
+            let prefetched = self.prefetch.borrow_mut().take_part(self.store, name.key, stored);
+            async move {
+                match (self.in_memory(name), prefetched) {
+                    (Some(whole), _) => {
+                        whole?.parts.get(number).cloned().ok_or_else(|| absent(name.key))
+                    }
+                    (None, Some(part)) => decode(&part),
+                    (None, None) => decode(&self.read_part(name.key, stored).await?),
+                }
             }
-        })
+        });
+        // Prefetching waits for the store itself, so it must not happen inside a wait.
+        let is_prefetched = self.prefetch.borrow().wants(stored);
+        let (singly, together) =
+            if is_prefetched { (Some(reads), None) } else { (None, Some(reads)) };
+        let singly = singly.into_iter().flatten().map(|read| self.store.wait(read));
+        singly.chain(self.store.read_ahead(together.into_iter().flatten(), PARTS_AHEAD))
     }
 
     pub fn part<Part, Head>(
@@ -77,6 +127,7 @@ impl<'a> Reader<'a> {
         Part: Clone + Serialize + DeserializeOwned + Send + Sync + 'static,
         Head: Serialize + DeserializeOwned + Send + Sync + 'static,
     {
+        self.prefetch.borrow_mut().before_reading(self.store, name.key);
         self.part_of_each(&[name], number).next().unwrap_or_else(|| Err(absent(name.key)))
     }
 
@@ -85,34 +136,15 @@ impl<'a> Reader<'a> {
         Part: Serialize + DeserializeOwned + Send + Sync + 'static,
         Head: Clone + Serialize + DeserializeOwned + Send + Sync + 'static,
     {
-        match self.in_memory(name) {
-            Some(whole) => Ok(whole?.head.clone()),
-            None => decode(&self.store.wait(self.read_part(name.key, HEAD))?),
+        if let Some(whole) = self.in_memory(name) {
+            return Ok(whole?.head.clone());
         }
+        self.prefetch.borrow_mut().before_reading(self.store, name.key);
+        decode(&self.store.wait(self.read_part(name.key, HEAD))?)
     }
 
-    /// Like [`get`](Self::get), for a value that is read once and not worth keeping.
-    pub fn take<T: Stored + Clone>(&self, name: Ref<T>) -> Result<T, Fault> {
-        match self.in_memory(name) {
-            Some(found) => found.map(Arc::unwrap_or_clone),
-            None => self.read(name.key),
-        }
-    }
-
-    /// Runs a cheap point's steps in memory. What it shares with the point before is not run again.
-    pub fn run_point(&self, point: &Planner) -> Result<(), Fault> {
-        let mut previous = self.outputs.take();
-        let mut steps: Vec<_> = point.steps.iter().collect();
-        steps.sort_by_key(|step| step.stage);
-        for step in steps {
-            let output =
-                match previous.remove(&step.key).unwrap_or_else(|| step.run_in_memory(self)) {
-                    Err(fault) if !matches!(fault, Fault::Failed(_)) => return Err(fault),
-                    output => output,
-                };
-            self.outputs.borrow_mut().insert(step.key, output);
-        }
-        Ok(())
+    fn place(&self, key: Key) -> Place {
+        self.places.iter().find_map(|places| places.get(&key).copied()).unwrap_or(Place::Whole)
     }
 
     fn in_memory<T: Stored>(&self, name: Ref<T>) -> Option<Result<Arc<T>, Fault>> {
@@ -123,7 +155,30 @@ impl<'a> Reader<'a> {
     }
 
     fn read<T: Stored>(&self, key: Key) -> Result<T, Fault> {
-        T::from_parts(succeeded(&self.store.wait(self.store.get(key))?)?)
+        match self.place(key) {
+            Place::Packed { pack, position } => {
+                let parts = self.pack(pack)?;
+                T::from_parts(succeeded(unpack(&parts, position).ok_or_else(|| absent(pack))?)?)
+            }
+            _ => T::from_parts(succeeded(&self.object(key)?)?),
+        }
+    }
+
+    fn pack(&self, key: Key) -> Result<Arc<[Bytes]>, Fault> {
+        let mut packs = self.packs.borrow_mut();
+        let known = packs.iter().position(|(known, _)| *known == key);
+        let parts = match known.and_then(|position| packs.remove(position)) {
+            Some((_, parts)) => parts,
+            None => self.object(key)?.into(),
+        };
+        packs.truncate(OPEN_PACKS - 1);
+        packs.push_front((key, Arc::clone(&parts)));
+        Ok(parts)
+    }
+
+    fn object(&self, key: Key) -> Result<Vec<Bytes>, Fault> {
+        self.prefetch.borrow_mut().before_reading(self.store, key);
+        Ok(self.store.wait(self.store.get(key))?)
     }
 
     async fn read_part(&self, key: Key, number: usize) -> Result<Bytes, Fault> {
@@ -133,17 +188,6 @@ impl<'a> Reader<'a> {
                 Err(succeeded(&self.store.get(key).await?).err().unwrap_or_else(|| absent(key)))
             }
         }
-    }
-
-    fn each<'b, Name: Copy, Read: Future + 'b>(
-        &'b self,
-        names: &'b [Name],
-        read: impl Fn(Name) -> Read + 'b,
-    ) -> impl Iterator<Item = Read::Output> + 'b {
-        names.chunks(CONCURRENT_READS).flat_map(move |names| {
-            let reads = stream::iter(names.iter().map(|&name| read(name)));
-            self.store.wait(reads.buffered(CONCURRENT_READS).collect::<Vec<_>>())
-        })
     }
 }
 

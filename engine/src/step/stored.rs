@@ -4,14 +4,22 @@ use std::cell::RefCell;
 use std::marker::PhantomData;
 
 use bytes::Bytes;
-use isard_shared::{Key, Store, StoreError};
+use isard_shared::{Key, StoreError};
 use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Serialize, Serializer};
 
 use crate::Fault;
 
+/// Raise it with any change to what the engine stores, or to how files are read.
+pub(crate) const ENGINE_VERSION: u32 = 4;
+
+thread_local! {
+    /// The refs that have been serialised, while [`refs_in`] runs.
+    static MET: RefCell<Option<Vec<Key>>> = const { RefCell::new(None) };
+}
+
 /// The name of a slice or of a step's output, with the type that it holds.
-#[derive(Serialize, Deserialize)]
+#[derive(Deserialize)]
 #[serde(bound = "")]
 pub struct Ref<T> {
     pub key: Key,
@@ -22,6 +30,20 @@ impl<T> Ref<T> {
     pub(super) fn new(key: Key) -> Self {
         Self { key, holds: PhantomData }
     }
+}
+
+impl<T> Serialize for Ref<T> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        MET.with_borrow_mut(|met| met.iter_mut().for_each(|met| met.push(self.key)));
+        (self.key, self.holds).serialize(serializer)
+    }
+}
+
+/// The refs among a value's fields, in order. Serialising visits them, so no step has to list them.
+pub(super) fn refs_in(value: &impl Serialize) -> Vec<Key> {
+    MET.set(Some(Vec::new()));
+    encode(value);
+    MET.take().unwrap_or_default()
 }
 
 impl<T> Clone for Ref<T> {
@@ -47,6 +69,9 @@ pub struct Parts<Part, Head = ()> {
 /// A value that an object can hold. The encoding is postcard, which does not describe itself:
 /// `untagged`, `flatten` and `skip_serializing_if` do not survive it.
 pub trait Stored: Sized + Send + Sync + 'static {
+    /// Whether it is read a few parts at a time.
+    const IS_PIECEMEAL: bool = false;
+
     fn to_parts(&self) -> Vec<Bytes>;
     fn from_parts(parts: &[Bytes]) -> Result<Self, Fault>;
 }
@@ -66,6 +91,8 @@ where
     Part: Serialize + DeserializeOwned + Send + Sync + 'static,
     Head: Serialize + DeserializeOwned + Send + Sync + 'static,
 {
+    const IS_PIECEMEAL: bool = true;
+
     fn to_parts(&self) -> Vec<Bytes> {
         std::iter::once(encode(&self.head)).chain(self.parts.iter().map(encode)).collect()
     }
@@ -99,42 +126,9 @@ pub(super) fn object<T: Stored>(output: Result<&T, &str>) -> Vec<Bytes> {
 }
 
 /// The value's parts of an [`object`].
-pub(super) fn succeeded(parts: &[Bytes]) -> Result<&[Bytes], Fault> {
+pub(crate) fn succeeded(parts: &[Bytes]) -> Result<&[Bytes], Fault> {
     match parts {
         [cause] => Err(Fault::Failed(decode(cause)?)),
         _ => Ok(parts.get(1..).unwrap_or_default()),
-    }
-}
-
-/// Where `prepare` puts what steps will read.
-pub struct Slices<'a> {
-    /// `None` while a job is only being checked.
-    store: Option<&'a Store>,
-    written: RefCell<indexmap::IndexSet<Key>>,
-}
-
-impl<'a> Slices<'a> {
-    pub fn new(store: Option<&'a Store>) -> Self {
-        Self { store, written: RefCell::default() }
-    }
-
-    /// Stores a value under the hash of its content, so that unchanged data keeps its results.
-    pub fn put<T: Stored>(&self, slice: &T) -> Result<Ref<T>, Fault> {
-        self.put_object(object(Ok(slice))).map(Ref::new)
-    }
-
-    fn put_object(&self, parts: Vec<Bytes>) -> Result<Key, Fault> {
-        let hashes: Vec<Key> = parts.iter().map(|part| Key::of(part)).collect();
-        let key = Key::of(&encode(&("slice", hashes)));
-        if self.written.borrow_mut().insert(key)
-            && let Some(store) = self.store
-        {
-            store.wait(store.put(key, parts))?;
-        }
-        Ok(key)
-    }
-
-    pub fn into_keys(self) -> Vec<Key> {
-        self.written.into_inner().into_iter().collect()
     }
 }

@@ -4,7 +4,7 @@ use isard_tables::Column;
 
 use crate::outline::ColumnType;
 use crate::results::Results;
-use crate::run::layout::ExpectedTable;
+use crate::run::ExpectedTable;
 
 /// Panics unless each table was declared, and has the declared columns with cells of their type.
 pub(super) fn assert_kept(expected: &[ExpectedTable], is_open: bool, results: &Results) {

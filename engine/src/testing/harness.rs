@@ -1,8 +1,11 @@
 //! Whole jobs, run in memory and on one thread.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
-use isard_shared::task::{Executor, Next, Task};
+use isard_shared::plan::Plan;
+use isard_shared::store::Meter;
+use isard_shared::task::{Executor, Next, Task, TaskError};
 use isard_shared::{Key, Store};
 use isard_tables::Table;
 use isard_tables::exhibit::Exhibit;
@@ -11,7 +14,7 @@ use super::declared;
 use crate::data::Location;
 use crate::kind::{Kind, kind};
 use crate::results::Results;
-use crate::run::Session;
+use crate::run::{self, Declared};
 use crate::{Definition, Fault, Input, JobFile, JobText, Kinds, Member, Runner, StoredFile};
 
 /// Runs `job.toml` of `files`, which are names and contents. The error is the user's message.
@@ -58,33 +61,25 @@ impl Harness {
         let files = files.iter().map(|(name, contents)| (*name, contents.as_ref())).collect();
         let mut members = Vec::new();
         self.add("job.toml", overrides, &files, &mut members).map_err(|fault| fault.to_string())?;
-        let last = members.len() - 1;
         let definition = Definition::new(self.kinds, members);
-        let request = self.store.wait(definition.store(&self.store, String::new()));
-        let (runner, mut plan) =
-            (Runner::new(self.kinds, self.store.clone()), request.unwrap().first_plan);
+        let request = self.store.wait(definition.store(&self.store, String::new())).unwrap();
+        let runner = Runner::new(self.kinds, self.store.clone());
         let mut computed = HashMap::new();
-        loop {
-            let mut next = None;
-            for (stage, shape) in plan.stages.iter().enumerate() {
-                for index in 0..shape.tasks() {
-                    let task = Task { context: &plan.context, stage, index };
-                    let done = runner.run(task).map_err(|error| error.to_string())?;
-                    *computed.entry(shape.name.clone()).or_default() += u64::from(!done.reused);
-                    next = done.next;
+        let result =
+            match run_plans(&runner, self.store.meter(), &request.first_plan, false, &mut computed)
+            {
+                // As a coordinator does.
+                Err(TaskError::Lost(_)) => {
+                    run_plans(&runner, self.store.meter(), &request.first_plan, true, &mut computed)
                 }
-            }
-            match next.expect("a plan's last task says what follows") {
-                Next::Plan(following) => plan = following,
-                Next::Delivered(delivered) => {
-                    let results = Results::open(&self.store, delivered.result).unwrap();
-                    let layout =
-                        Session::open(self.kinds, &self.store, definition, last).unwrap().layout;
-                    declared::assert_kept(&layout.tables, layout.is_open, &results);
-                    return Ok(Ran { results, slices: layout.slices, computed });
-                }
-            }
-        }
+                other => other,
+            };
+        let results =
+            Results::open(&self.store, result.map_err(|error| error.to_string())?).unwrap();
+        let Declared { tables, is_open, slices } =
+            run::declared(self.kinds, &self.store, definition).unwrap();
+        declared::assert_kept(&tables, is_open, &results);
+        Ok(Ran { results, slices, computed })
     }
 
     fn add(
@@ -113,6 +108,32 @@ impl Harness {
         }
         members.push(Member { job, inputs });
         Ok(members.len() - 1)
+    }
+}
+
+/// Runs a job's tasks in order, counts those that were computed, and returns its result's key.
+fn run_plans(
+    runner: &Runner,
+    meter: &Arc<Meter>,
+    first: &Plan,
+    must_verify: bool,
+    computed: &mut HashMap<String, u64>,
+) -> Result<Key, TaskError> {
+    let mut plan = first.clone();
+    loop {
+        let mut next = None;
+        for (stage, shape) in plan.stages.iter().enumerate() {
+            for index in 0..shape.tasks() {
+                let task = Task::alone(&plan.context, stage, index);
+                let done = runner.run(Task { must_verify, meter: meter.clone(), ..task })?;
+                *computed.entry(shape.name.clone()).or_default() += u64::from(!done.reused);
+                next = done.next;
+            }
+        }
+        match next.expect("a plan's last task says what follows") {
+            Next::Plan(following) => plan = following,
+            Next::Delivered(delivered) => return Ok(delivered.result),
+        }
     }
 }
 

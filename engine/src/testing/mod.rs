@@ -4,6 +4,8 @@ mod assertions;
 mod declared;
 mod harness;
 mod lock;
+#[cfg(test)]
+pub(crate) mod toy;
 
 pub use assertions::{assert_close, assert_says, texts, warns};
 pub use harness::{Harness, Ran, numbers, refusal, run};

@@ -1,25 +1,31 @@
 //! The store: the only state there is. `docs/store.md` gives its format.
 
 mod backend;
+mod cache;
+mod download;
 mod envelope;
 mod error;
 pub mod folder;
+mod meter;
 mod patience;
 mod profile;
 mod s3;
 #[cfg(test)]
 mod tests;
+mod upload;
 
 use std::sync::Arc;
 use std::time::Duration;
 
 pub use backend::Address;
 use bytes::Bytes;
+use cache::Cache;
 pub use error::{StoreError, is_in_another_region};
-use futures::{StreamExt, TryStreamExt};
+use futures::{Stream, StreamExt, TryStreamExt};
 use jiff::Timestamp;
+pub use meter::{Meter, Traffic};
 use object_store::path::Path;
-use object_store::{GetOptions, ObjectMeta, ObjectStore, ObjectStoreExt, PutMode, PutPayload};
+use object_store::{ObjectMeta, ObjectStore, ObjectStoreExt, PutMode, PutPayload};
 pub use patience::Patience;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -30,6 +36,10 @@ use crate::Key;
 const FORMAT: u16 = 1;
 const MARKER: &str = "isard-store.json";
 const OBJECTS: &str = "objects";
+/// How many small requests go out together, which hides a bucket's latency.
+pub const REQUESTS_AT_ONCE: usize = 64;
+/// How often a thread that waits for a bucket looks whether its task was stopped.
+const STOP_INTERVAL: Duration = Duration::from_millis(200);
 
 #[derive(Serialize, Deserialize)]
 struct Marker {
@@ -47,6 +57,9 @@ pub struct Store {
     records: Arc<dyn ObjectStore>,
     /// Drives network I/O for callers outside the runtime. A folder needs none.
     runtime: Option<tokio::runtime::Handle>,
+    cache: Option<Arc<Cache>>,
+    meter: Arc<Meter>,
+    is_verifying: bool,
 }
 
 /// An object as a listing shows it.
@@ -68,7 +81,7 @@ impl Store {
         }
         let store = Self::connect(&address)?;
         if !store.is_marked().await? {
-            store.write(&store.records, MARKER, json(&Marker { format: FORMAT }).into()).await?;
+            store.write(&*store.records, MARKER, json(&Marker { format: FORMAT }).into()).await?;
         }
         Ok(store)
     }
@@ -87,16 +100,30 @@ impl Store {
 
     pub fn in_memory() -> Self {
         let memory = Arc::new(object_store::memory::InMemory::new());
-        Self { url: "memory".into(), objects: memory.clone(), records: memory, runtime: None }
+        Self::over("memory", memory.clone(), memory, None)
+    }
+
+    /// A store that is treated as a bucket, on any backend. Call it inside the async runtime.
+    pub fn remote(url: &str, backend: Arc<dyn ObjectStore>) -> Self {
+        Self::over(url, backend.clone(), backend, Some(tokio::runtime::Handle::current()))
+    }
+
+    fn over(
+        url: &str,
+        objects: Arc<dyn ObjectStore>,
+        records: Arc<dyn ObjectStore>,
+        runtime: Option<tokio::runtime::Handle>,
+    ) -> Self {
+        let (url, meter) = (url.into(), Arc::default());
+        Self { url, objects, records, runtime, cache: None, meter, is_verifying: false }
     }
 
     fn connect(address: &Address) -> Result<Self, StoreError> {
-        let objects = address.connect(false)?;
-        let (records, runtime) = match address {
-            Address::Folder(_) => (address.connect(true)?, None),
-            Address::S3 { .. } => (objects.clone(), Some(tokio::runtime::Handle::current())),
-        };
-        Ok(Self { url: address.to_string().into(), objects, records, runtime })
+        let (url, objects) = (address.to_string(), address.connect(false)?);
+        Ok(match address {
+            Address::Folder(_) => Self::over(&url, objects, address.connect(true)?, None),
+            Address::S3 { .. } => Self::remote(&url, objects),
+        })
     }
 
     async fn is_marked(&self) -> Result<bool, StoreError> {
@@ -119,50 +146,63 @@ impl Store {
         &self.url
     }
 
+    /// Whether each request crosses a network.
+    pub fn is_remote(&self) -> bool {
+        self.runtime.is_some()
+    }
+
+    /// The same store, which keeps up to `bytes` of a bucket's objects in memory.
+    pub fn cached(&self, bytes: usize) -> Self {
+        Self { cache: self.is_remote().then(|| Arc::new(Cache::new(bytes))), ..self.clone() }
+    }
+
+    /// The same store, whose requests `meter` counts.
+    pub fn metered(&self, meter: Arc<Meter>) -> Self {
+        Self { meter, ..self.clone() }
+    }
+
+    pub fn meter(&self) -> &Arc<Meter> {
+        &self.meter
+    }
+
+    /// The same store, which reads an object whole before it says that it [has](Self::has) it.
+    /// Once some damage has been found, this finds the rest.
+    pub fn verifying(&self) -> Self {
+        Self { is_verifying: true, ..self.clone() }
+    }
+
+    pub fn is_verifying(&self) -> bool {
+        self.is_verifying
+    }
+
     /// Runs one of this store's futures to its end, from a thread that may block.
     pub fn wait<F: Future>(&self, future: F) -> F::Output {
-        match &self.runtime {
-            Some(runtime) => runtime.block_on(future),
-            None => futures::executor::block_on(future),
+        isard_stop::check();
+        let Some(runtime) = &self.runtime else { return futures::executor::block_on(future) };
+        let mut future = std::pin::pin!(future);
+        loop {
+            match runtime.block_on(async { tokio::time::timeout(STOP_INTERVAL, &mut future).await })
+            {
+                Ok(output) => return output,
+                Err(_) => isard_stop::check(),
+            }
         }
     }
 
-    pub async fn put(&self, key: Key, parts: Vec<Bytes>) -> Result<(), StoreError> {
-        let name = object_name(key);
-        self.write(&self.objects, &name, sealed(&name, parts)).await
+    /// The outputs of this store's futures, in order, for a thread that may block. A bucket gets
+    /// up to `ahead` of them at a time.
+    pub fn read_ahead<F: Future>(
+        &self,
+        reads: impl IntoIterator<Item = F>,
+        ahead: usize,
+    ) -> impl Iterator<Item = F::Output> {
+        let ahead = if self.is_remote() { ahead.clamp(1, REQUESTS_AT_ONCE) } else { 1 };
+        self.iterate(futures::stream::iter(reads).buffered(ahead))
     }
 
-    /// Every part of an object, verified.
-    pub async fn get(&self, key: Key) -> Result<Vec<Bytes>, StoreError> {
-        self.read_sealed(&object_name(key)).await
-    }
-
-    /// Like [`get`](Self::get), where the caller can make the object again.
-    pub async fn find(&self, key: Key) -> Result<Option<Vec<Bytes>>, StoreError> {
-        absent_as_none(self.get(key).await)
-    }
-
-    /// Whether an object exists, which says nothing of damage.
-    pub async fn has(&self, key: Key) -> Result<bool, StoreError> {
-        let name = object_name(key);
-        let found = self.objects.head(&Path::from(&*name)).await;
-        Ok(absent_as_none(found.map_err(|error| self.explain(&name, &error)))?.is_some())
-    }
-
-    /// One part of an object, verified, without reading the others. `None` if it has fewer parts.
-    pub async fn get_part(&self, key: Key, number: usize) -> Result<Option<Bytes>, StoreError> {
-        let name = object_name(key);
-        let preamble = 0..envelope::preamble_bytes(number + 1) as u64;
-        let (start, size) = self.read_range(&name, preamble).await?;
-        let Some(entry) = envelope::Entry::read(&start, number, size) else {
-            // Only the whole object tells a short one from a damaged one.
-            return Ok(self.get(key).await?.into_iter().nth(number));
-        };
-        let part = match entry.range.is_empty() {
-            true => Bytes::new(),
-            false => self.read_range(&name, entry.range.clone()).await?.0,
-        };
-        if entry.describes(&name, &part) { Ok(Some(part)) } else { Err(damaged(&name)) }
+    fn iterate<S: Stream>(&self, stream: S) -> impl Iterator<Item = S::Item> {
+        let mut stream = Box::pin(stream);
+        std::iter::from_fn(move || self.wait(stream.next()))
     }
 
     pub async fn list(&self) -> Result<Vec<Listing>, StoreError> {
@@ -175,6 +215,7 @@ impl Store {
     }
 
     pub async fn remove(&self, key: Key) -> Result<(), StoreError> {
+        self.cache.iter().for_each(|cache| cache.forget(key));
         self.delete(&object_name(key)).await
     }
 
@@ -194,7 +235,7 @@ impl Store {
 
     pub async fn put_record(&self, name: &str, value: &impl Serialize) -> Result<(), StoreError> {
         let name = versioned(name);
-        self.write(&self.records, &name, sealed(&name, vec![json(value)])).await
+        self.write(&*self.records, &name, sealed(&name, vec![json(value)])).await
     }
 
     /// Writes a record unless a whole one is there. Only reading it tells whose write stands.
@@ -212,7 +253,7 @@ impl Store {
             Err(StoreError::Missing(_)) if is_taken => Ok(()),
             // A disk without hard links, or a server without conditional writes, can only overwrite.
             Err(StoreError::Missing(_) | StoreError::Damaged(_)) => {
-                self.write(&self.records, &name, payload).await
+                self.write(&*self.records, &name, payload).await
             }
             found => found.map(drop),
         }
@@ -248,55 +289,9 @@ impl Store {
         listing.try_collect().await.map_err(|error| self.explain(&name, &error))
     }
 
-    async fn write(
-        &self,
-        backend: &Arc<dyn ObjectStore>,
-        name: &str,
-        payload: PutPayload,
-    ) -> Result<(), StoreError> {
-        match backend.put(&name.into(), payload).await.map_err(|error| self.explain(name, &error)) {
-            Err(StoreError::Missing(_)) => {
-                Err(StoreError::Unusable(format!("the store {} does not exist", self.url)))
-            }
-            other => other.map(drop),
-        }
-    }
-
     async fn delete(&self, name: &str) -> Result<(), StoreError> {
         let deleted = self.records.delete(&name.into()).await;
         absent_as_none(deleted.map_err(|error| self.explain(name, &error))).map(drop)
-    }
-
-    async fn read(&self, name: &str) -> Result<Bytes, StoreError> {
-        let read = async { self.objects.get(&name.into()).await?.bytes().await };
-        read.await.map_err(|error| self.explain(name, &error))
-    }
-
-    async fn read_sealed(&self, name: &str) -> Result<Vec<Bytes>, StoreError> {
-        envelope::open(name, &self.read(name).await?).ok_or_else(|| damaged(name))
-    }
-
-    /// What there is of `range`, and the size of the whole object.
-    async fn read_range(
-        &self,
-        name: &str,
-        range: std::ops::Range<u64>,
-    ) -> Result<(Bytes, u64), StoreError> {
-        let (path, start) = (Path::from(name), range.start);
-        let read = async {
-            let reply =
-                self.objects.get_opts(&path, GetOptions::new().with_range(Some(range))).await?;
-            let size = reply.meta.size;
-            Ok((reply.bytes().await?, size))
-        };
-        let error = match read.await {
-            Ok(found) => return Ok(found),
-            Err(error) => self.explain(name, &error),
-        };
-        // A range past the end of a truncated object fails as if the store had.
-        let truncated = matches!(error, StoreError::Unavailable(_))
-            && self.objects.head(&path).await.is_ok_and(|meta| meta.size <= start);
-        Err(if truncated { damaged(name) } else { error })
     }
 
     fn explain(&self, name: &str, error: &object_store::Error) -> StoreError {

@@ -50,7 +50,7 @@ impl Scheduler {
                 .collect();
             assert_eq!(job.pass.leased, held.len() as u64, "a leased task is with no worker");
             assert!(job.pass.leased + job.pass.ready() > 0, "a job waits for nothing");
-            let could_start = self.idle.iter().any(|id| self.workers[id].build == job.build);
+            let could_start = self.idle.iter().any(|&id| self.has_room(id, job));
             assert!(job.pass.ready() == 0 || !could_start, "a thread idles beside a ready task");
         }
         for (id, worker) in &self.workers {

@@ -1,7 +1,7 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use isard_proto::Lease;
+use isard_proto::{Hello, Lease};
 use isard_shared::plan::{Chains, Stage};
 use isard_shared::record::{Ending, TaskCounts};
 use isard_shared::task::{Done, TaskError};
@@ -21,6 +21,7 @@ struct Cluster {
     joined: u64,
     leases: BTreeMap<WorkerId, Vec<Lease>>,
     recalled: Vec<WorkerId>,
+    stopped: Vec<u64>,
     silent: Option<WorkerId>,
     ended: Option<(Ending, TaskCounts)>,
 }
@@ -48,6 +49,7 @@ impl Cluster {
                 Action::Recall(worker) => self.recalled.push(worker),
                 Action::Disconnect(worker) => drop(self.leases.remove(&worker)),
                 Action::End { ending, tasks, .. } => self.ended = Some((ending, tasks)),
+                Action::Stop(_, lease) => self.stopped.push(lease),
                 Action::Warn(_) => {}
             }
         }
@@ -58,10 +60,19 @@ impl Cluster {
     }
 
     fn join_as(&mut self, name: String, build: &str, threads: u32) -> WorkerId {
+        self.greet(Hello { name, build: build.into(), threads, ..Hello::default() })
+    }
+
+    fn join_with(&mut self, threads: u32, memory: u64, lookahead: u32) -> WorkerId {
+        let (name, build) = (format!("worker {}", self.joined), BUILD.into());
+        self.greet(Hello { name, build, threads, memory, lookahead, ..Hello::default() })
+    }
+
+    fn greet(&mut self, hello: Hello) -> WorkerId {
         self.joined += 1;
         let worker = WorkerId(self.joined);
         self.leases.insert(worker, Vec::new());
-        self.on(Event::Joined { worker, name, build: build.into(), threads, occupied: 0 });
+        self.on(Event::Joined { worker, hello, occupied: 0 });
         worker
     }
 
@@ -77,8 +88,12 @@ impl Cluster {
     fn report(&mut self, worker: WorkerId, took: Duration, result: Result<bool, TaskError>) {
         let lease = self.leases.get_mut(&worker).unwrap().remove(0);
         let next = (lease.stage_name == "last").then(delivery);
-        let result = Some(result.map(|reused| Done { reused, next }));
-        self.hear(worker, vec![Report { lease: lease.id, took, result }], false);
+        let result = Some(result.map(|reused| Done { reused, skipped: 0, next }));
+        self.hear(
+            worker,
+            vec![Report { lease: lease.id, took, result, ..Report::default() }],
+            false,
+        );
     }
 
     fn compute(&mut self, worker: WorkerId) {
@@ -148,7 +163,7 @@ fn prefetched_tasks_are_recalled_for_an_idle_worker() {
     let newcomer = cluster.join(64);
     assert_eq!(cluster.recalled, [hoarder]);
     let waiting = cluster.leases.get_mut(&hoarder).unwrap().split_off(1);
-    let returned = |lease: &Lease| Report { lease: lease.id, took: Duration::ZERO, result: None };
+    let returned = |lease: &Lease| Report { lease: lease.id, ..Report::default() };
     cluster.hear(hoarder, waiting.iter().map(returned).collect(), false);
     assert_eq!((cluster.indices(hoarder).len(), cluster.indices(newcomer).len()), (1, 18));
 }
@@ -210,7 +225,7 @@ fn a_silent_worker_loses_its_task_and_its_late_report_is_ignored() {
     cluster.silent = Some(frozen);
     cluster.advance(LEASE * 2);
     let result = Some(Err(TaskError::Fatal("late".into())));
-    cluster.hear(frozen, vec![Report { lease, took: LONG, result }], false);
+    cluster.hear(frozen, vec![Report { lease, took: LONG, result, ..Report::default() }], false);
     assert_eq!((cluster.indices(other), cluster.ended), (vec![0], None));
 }
 
@@ -333,4 +348,82 @@ fn an_absurd_plan_fails_its_job() {
     let chains = vec![Chains { count: u64::MAX, length: 2 }];
     let cluster = Cluster::with_stage(Stage { name: "huge".into(), seconds: 1.0, chains });
     cluster.assert_failed_with("tasks in stage \"huge\"");
+}
+
+#[test]
+fn the_tasks_of_a_cancelled_job_are_stopped_and_no_others() {
+    let mut cluster = Cluster::with_tasks(1);
+    cluster.submit(1, Stage::independent("draw", 1, 1.0));
+    let worker = cluster.join(2);
+    cluster.on(Event::Cancelled(job_id(1)));
+    let leases = &cluster.leases[&worker];
+    let cancelled = leases.iter().find(|lease| lease.context == [1]).unwrap();
+    assert_eq!((leases.len(), &cluster.stopped), (2, &vec![cancelled.id]));
+}
+
+#[test]
+fn a_worker_on_a_bucket_holds_tasks_ahead_unless_they_are_long() {
+    for (took, held) in [(LONG / 3, 1 + 8), (LONG, 5), (LONG * 10, 1)] {
+        let mut cluster = Cluster::with_tasks(100);
+        let worker = cluster.join_with(1, 0, 8);
+        cluster.report(worker, took, Ok(false));
+        assert_eq!(cluster.indices(worker).len(), held);
+    }
+}
+
+#[test]
+fn a_stage_that_kills_small_workers_goes_to_the_large_one() {
+    let mut cluster = Cluster::with_tasks(13);
+    let large = cluster.join_with(1, 8 << 30, 0);
+    let mut deaths = 0;
+    loop {
+        let small = cluster.join_with(1, 1 << 30, 0);
+        if cluster.indices(small).is_empty() {
+            break;
+        }
+        deaths += 1;
+        cluster.on(Event::Left(small));
+    }
+    (0..13).for_each(|_| cluster.compute(large));
+    assert_eq!(deaths, 2);
+    assert_eq!(cluster.scheduler.job(&job_id(0), cluster.now).unwrap().tasks.computed, 13);
+}
+
+#[test]
+fn tasks_that_fit_only_singly_kill_a_worker_a_few_times() {
+    for (threads, most_deaths) in [(2, 2), (8, 4)] {
+        let (mut cluster, mut deaths) = (Cluster::with_tasks(13), 0);
+        let mut worker = cluster.join_with(threads, 1 << 30, 0);
+        while cluster.ended.is_none() {
+            if cluster.indices(worker).len() > 1 {
+                deaths += 1;
+                cluster.on(Event::Left(worker));
+                worker = cluster.join_with(threads, 1 << 30, 0);
+            } else {
+                cluster.compute(worker);
+            }
+        }
+        assert_eq!(cluster.ended.unwrap().1.computed, 14);
+        assert!(deaths <= most_deaths, "{deaths} deaths on {threads} threads");
+    }
+}
+
+#[test]
+fn a_worker_that_the_store_turns_away_stands_down_and_the_job_goes_on() {
+    let mut cluster = Cluster::with_tasks(1);
+    let (expired, healthy) = (cluster.join(1), cluster.join(1));
+    cluster.report(expired, SHORT, Err(TaskError::Denied("its keys have expired".into())));
+    assert_eq!((cluster.indices(expired), cluster.indices(healthy)), (vec![], vec![0]));
+}
+
+#[test]
+fn a_wrong_guess_for_one_stage_does_not_inflate_the_time_left_for_the_next() {
+    let mut cluster = Cluster { scheduler: Scheduler::new(TIMING), ..Cluster::default() };
+    let stages = vec![Stage::independent("fit", 10, 1e-4), Stage::independent("collect", 1, 2.0)];
+    cluster.on(Event::Submitted { job: job_id(0), build: BUILD.into(), plan: plan(&[0], stages) });
+    let worker = cluster.join(1);
+    cluster.advance(Duration::from_secs(1));
+    cluster.compute(worker);
+    let left = cluster.scheduler.job(&job_id(0), cluster.now).unwrap().progress.seconds_left;
+    assert!((9.0..30.0).contains(&left.unwrap()), "{left:?}");
 }

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::time::Duration;
 
-use isard_proto::Lease;
+use isard_proto::{Hello, Lease};
 use isard_shared::JobId;
 use isard_shared::plan::Plan;
 use isard_shared::record::{Ending, TaskCounts};
@@ -120,7 +120,7 @@ impl World {
                 Action::End { job, ending, tasks, .. } => {
                     assert!(self.store.outcomes.insert(job, (ending, tasks)).is_none());
                 }
-                Action::Warn(_) => {}
+                Action::Warn(_) | Action::Stop(..) => {}
             }
         }
     }
@@ -187,7 +187,8 @@ impl World {
                 0 => 8000,
                 _ => self.random.random_range(0..600),
             });
-            let report = Report { lease: lease.id, took, result: Some(result) };
+            let report =
+                Report { lease: lease.id, took, result: Some(result), ..Report::default() };
             worker.running.push(Running { link: worker.link, report, writes, ends: now + took });
         }
     }
@@ -203,13 +204,11 @@ impl World {
                 self.serial += 1;
                 let worker = *this.link.insert(WorkerId(self.serial));
                 let (name, threads) = (this.name.clone(), this.threads as u32);
-                Event::Joined {
-                    worker,
-                    name,
-                    build: BUILD.into(),
-                    threads,
-                    occupied: this.occupied(),
-                }
+                // Some look ahead, and all know their memory.
+                let (memory, lookahead) = (u64::from(threads) << 30, threads % 2 * 3);
+                let build = BUILD.into();
+                let hello = Hello { name, build, threads, memory, lookahead, ..Hello::default() };
+                Event::Joined { worker, hello, occupied: this.occupied() }
             }
         };
         self.tell(event);
@@ -218,8 +217,7 @@ impl World {
 
 impl Worker {
     fn return_waiting(&mut self) {
-        let returned =
-            |lease: Lease| Report { lease: lease.id, took: Duration::ZERO, result: None };
+        let returned = |lease: Lease| Report { lease: lease.id, ..Report::default() };
         self.reports.extend(self.waiting.drain(..).map(returned));
     }
 
@@ -251,7 +249,7 @@ impl Store {
         }
         let following = plans.get(usize::from(task.plan) + 1);
         let next = || following.cloned().map_or_else(delivery, Next::Plan);
-        Ok(Done { reused, next: (task.stage + 1 == stages.len()).then(next) })
+        Ok(Done { reused, skipped: 0, next: (task.stage + 1 == stages.len()).then(next) })
     }
 
     /// Every task of every earlier stage, and the one before it in its chain.

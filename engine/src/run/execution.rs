@@ -1,0 +1,159 @@
+//! The work of single tasks. Each makes sure that its object is in the store, and says whether it
+//! was there already.
+
+use bytes::Bytes;
+use isard_shared::store::REQUESTS_AT_ONCE;
+use isard_shared::task::Core;
+use isard_shared::{Key, Store, StoreError};
+
+use super::draft::{self, Draft};
+use super::layout::Layout;
+use super::members::Members;
+use super::schedule::Role;
+use super::session::Session;
+use super::variants::{self, Variants};
+use super::{assemble, collect, finish, limits};
+use crate::Fault;
+use crate::results::Manifest;
+use crate::step::{Reader, add_to_pack, decode, encode};
+
+/// A task keeps its core while it writes more than this, so that such outputs do not pile up.
+const LARGE_OUTPUT: usize = 64 << 20;
+
+pub(super) struct Execution<'a> {
+    pub(super) store: &'a Store,
+    pub(super) core: &'a dyn Core,
+    pub(super) members: &'a Members,
+}
+
+impl Execution<'_> {
+    pub(super) fn perform(&self, role: Role, session: &Session, index: u64) -> Result<bool, Fault> {
+        let (store, core) = (self.store, self.core);
+        match role {
+            Role::Prepare => self.prepare(session, index as usize),
+            Role::Plan => {
+                let range = draft::ranges(session.file.sweep.points()).nth(index as usize);
+                let range = range.expect("a task has its range");
+                self.ensure(draft::key(session, &range), || {
+                    core.take();
+                    if index == 0 {
+                        limits::check_tasks_early(store, session)?;
+                    }
+                    Ok(vec![encode(&draft::draft(store, session, range)?)])
+                })
+            }
+            Role::Steps(stage) => self.run_steps(session, stage, index),
+            Role::Collect => {
+                let shard = &session.layout(store)?.shards[index as usize];
+                self.ensure(shard.key, || collect::collect(store, core, session, shard))
+            }
+            Role::Finish => self.ensure(session.keys.result, || {
+                core.take();
+                finish::finish(store, session, self.members.upstream_of(session))
+            }),
+        }
+    }
+
+    pub(super) fn prepare(&self, session: &Session, preparer: usize) -> Result<bool, Fault> {
+        let (store, key) = (self.store, session.variants_key(preparer)?);
+        // The store is asked, and not the session, which may remember what has since been lost.
+        if store.wait(store.has(key))? {
+            let found = Variants::open(&session.file, &store.wait(store.get(key))?)?;
+            if store.wait(store.has_all(found.objects()))? {
+                return Ok(true);
+            }
+        }
+        self.core.take();
+        let inputs = self.members.inputs(store, session);
+        let parts =
+            variants::prepare(store, &session.file, &inputs, session.variants_of(preparer))?;
+        self.write(key, parts).map(|()| false)
+    }
+
+    /// Stores the layout, from the drafts of other tasks if `is_drafted`.
+    pub(super) fn lay_out(
+        &self,
+        position: usize,
+        is_drafted: bool,
+    ) -> Result<(&Layout, bool), Fault> {
+        let (store, session) = (self.store, &self.members.sessions[position]);
+        let reused = self.ensure(session.keys.layout, || {
+            self.core.take();
+            let ranges = draft::ranges(session.file.sweep.points());
+            let layout = if is_drafted {
+                let reads = ranges.map(|range| store.get(draft::key(session, &range)));
+                let drafts = store.read_ahead(reads, REQUESTS_AT_ONCE);
+                assemble::assemble(store, session, drafts.map(|it| decode::<Draft>(&it?.concat())))
+            } else {
+                limits::check_tasks_early(store, session)?;
+                assemble::assemble(
+                    store,
+                    session,
+                    ranges.map(|it| draft::draft(store, session, it)),
+                )
+            };
+            Ok(vec![encode(&layout?)])
+        })?;
+        let layout = session.layout(store)?;
+        self.members.check_readers(position, layout)?;
+        Ok((layout, reused))
+    }
+
+    fn run_steps(&self, session: &Session, stage: usize, index: u64) -> Result<bool, Fault> {
+        let (point, position) = session.layout(self.store)?.stages[stage].locate(index);
+        let planned = session.tasks(self.store, point)?;
+        let task = &planned.tasks[position];
+        self.ensure(task.key, || {
+            let places = vec![planned.places.clone(), session.slices(self.store, point)?.clone()];
+            let (reader, steps) = (Reader::new(self.store, places), || planned.steps_of(task));
+            let parts = steps().map(|step| step.parts()).find(|_| !task.is_pack).unwrap_or(0..0);
+            reader.expect(|| steps().flat_map(|step| step.inputs()).collect(), parts);
+            self.core.take();
+            let mut pack = Vec::new();
+            for step in steps() {
+                let object = step.run_for_store(&reader);
+                let object = object.map_err(|fault| session.file.locate(fault, Some(point)))?;
+                if !task.is_pack {
+                    return Ok(object);
+                }
+                add_to_pack(&mut pack, object);
+            }
+            Ok(pack)
+        })
+    }
+
+    /// A member's manifest, if the store holds all that its result needs and that later members read.
+    pub(super) async fn finished(&self, position: usize) -> Result<Option<Manifest>, Fault> {
+        let manifest = match self.manifest(&self.members.sessions[position]).await {
+            Err(Fault::Store(StoreError::Missing(_) | StoreError::Damaged(_))) => return Ok(None),
+            other => other?,
+        };
+        let has_table = |name: &str| manifest.tables.iter().any(|table| table.name == name);
+        let objects = manifest.shards.iter().chain(&manifest.deliveries).copied();
+        let is_whole = self.members.readers(position).all(|(table, ..)| has_table(table))
+            && self.store.has_all(objects).await?;
+        Ok(is_whole.then_some(manifest))
+    }
+
+    pub(super) async fn manifest(&self, session: &Session) -> Result<Manifest, Fault> {
+        Manifest::read(&self.store.get_part(session.keys.result, 0).await?.unwrap_or_default())
+    }
+
+    fn ensure(
+        &self,
+        key: Key,
+        compute: impl FnOnce() -> Result<Vec<Bytes>, Fault>,
+    ) -> Result<bool, Fault> {
+        if self.store.wait(self.store.has(key))? {
+            return Ok(true);
+        }
+        self.write(key, compute()?).map(|()| false)
+    }
+
+    fn write(&self, key: Key, parts: Vec<Bytes>) -> Result<(), Fault> {
+        if parts.iter().map(Bytes::len).sum::<usize>() < LARGE_OUTPUT {
+            self.core.release();
+        }
+        Ok(self.store.wait(self.store.put(key, parts))?)
+    }
+}

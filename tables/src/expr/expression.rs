@@ -15,7 +15,7 @@ use crate::{Error, Value};
 /// A parsed expression. Cloning is cheap.
 #[derive(Clone, Debug)]
 pub struct Expr {
-    source: Arc<str>,
+    pub(super) source: Arc<str>,
     pub(super) root: Arc<Node>,
 }
 

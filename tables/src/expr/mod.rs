@@ -11,6 +11,7 @@ mod evaluate;
 mod expression;
 mod fault;
 mod function;
+mod gradient;
 mod lex;
 mod math;
 mod moving;

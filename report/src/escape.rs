@@ -54,7 +54,18 @@ impl Display for Latex<'_> {
                         }
                         write!(f, "$^{{{raised}}}$")?;
                     }
-                    _ => f.write_char(c)?,
+                    _ if c.is_ascii() || is_known_to_pdflatex(c) && !NEEDS_T1.contains(c) => {
+                        f.write_char(c)?
+                    }
+                    _ if NEEDS_T1.contains(c) => {
+                        write!(f, r"{{\fontencoding{{T1}}\selectfont {c}}}")?
+                    }
+                    // XeLaTeX and LuaLaTeX take any character. pdfLaTeX would stop, and gets its number.
+                    _ => write!(
+                        f,
+                        r"\ifdefined\Umathchar {c}\else{{[}}U+{:04X}{{]}}\fi{{}}",
+                        u32::from(c)
+                    )?,
                 },
             }
         }
@@ -84,6 +95,13 @@ impl Prose<'_> {
         };
         self.0.split('`').enumerate().map(part).collect()
     }
+}
+
+/// The characters that LaTeX's default font encoding lacks, and T1 has.
+const NEEDS_T1: &str = "«»ÐÞðþĄąĐđĘęĮįŊŋŲų‚„‹›";
+
+fn is_known_to_pdflatex(c: char) -> bool {
+    matches!(c, '¡'..='ž' | 'Ș'..='ț') && !"ĦħĸĿŀŉŦŧ".contains(c) || "–—‘’“”†‡•…‰€™".contains(c)
 }
 
 fn text_command(c: char) -> Option<&'static str> {

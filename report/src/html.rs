@@ -5,7 +5,7 @@ use std::fmt::{self, Display, Formatter};
 use isard_tables::exhibit::{Body, Exhibit};
 
 use crate::escape::{Prose, Xml};
-use crate::typeset::{Align, Block, Heading, Line, WRAP_WIDTH, blocks};
+use crate::typeset::{Align, Block, Heading, Line, Spanner, WRAP_WIDTH, blocks};
 use crate::{Report, chart};
 
 /// The rest are folded, so that results still start on the first screen.
@@ -100,6 +100,14 @@ fn exhibit(f: &mut Formatter<'_>, exhibit: &Exhibit, counts: &mut Counts) -> fmt
 
 fn table(f: &mut Formatter<'_>, block: &Block) -> fmt::Result {
     write!(f, r#"<div class="scroll"><table><thead><tr>"#)?;
+    let spanners = block.spanners();
+    for Spanner { lines, columns } in &spanners {
+        let class = if lines.is_empty() { "c" } else { "c span" };
+        write!(f, r#"<th class="{class}" colspan="{columns}">{}</th>"#, Xml(&lines.join(" ")))?;
+    }
+    if !spanners.is_empty() {
+        f.write_str("</tr><tr>")?;
+    }
     for heading in &block.columns {
         let lines: Vec<String> = heading.lines.iter().map(|line| Xml(line).to_string()).collect();
         write!(f, r#"<th class="{}">{}</th>"#, class(heading), lines.join("<br>"))?;

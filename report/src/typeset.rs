@@ -9,6 +9,10 @@ const PAGE_WIDTH: usize = 100;
 /// Text longer than this wraps.
 pub(crate) const WRAP_WIDTH: usize = 32;
 const HEADING_WIDTH: usize = 14;
+/// The most models that stand side by side.
+const MODELS_IN_BLOCK: usize = 8;
+/// Of a model's column.
+const NARROW_WIDTH: usize = 10;
 const MAX_DECIMALS: usize = 6;
 
 /// Some columns of a table, narrow enough for a page.
@@ -20,10 +24,40 @@ pub(crate) struct Block {
 
 #[derive(Clone)]
 pub(crate) struct Heading {
+    /// What stands above it, such as a model's outcome.
+    above: Option<String>,
     pub(crate) lines: Vec<String>,
     pub(crate) align: Align,
     /// In characters, before wrapping.
     pub(crate) width: usize,
+}
+
+/// The text above some neighbouring columns.
+pub(crate) struct Spanner {
+    pub(crate) lines: Vec<String>,
+    pub(crate) columns: usize,
+}
+
+impl Block {
+    /// The row above the headings, if there is one.
+    pub(crate) fn spanners(&self) -> Vec<Spanner> {
+        let spanner = |same: &[Heading]| {
+            let room =
+                same.iter().map(|heading| heading.width + 3).sum::<usize>().max(HEADING_WIDTH);
+            Spanner {
+                lines: break_heading(same[0].above.as_deref().unwrap_or_default(), room),
+                columns: same.len(),
+            }
+        };
+        match has_models(&self.columns) {
+            true => self.columns.chunk_by(|a, b| a.above == b.above).map(spanner).collect(),
+            false => Vec::new(),
+        }
+    }
+}
+
+fn has_models(headings: &[Heading]) -> bool {
+    headings.iter().any(|heading| heading.above.is_some())
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -57,13 +91,16 @@ pub(crate) fn blocks(grid: &Grid) -> Vec<Block> {
     let column = |at: usize| grid.rows.iter().filter_map(move |row| row.get(at));
     let formats: Vec<Format> = (0..count).map(|at| Format::of_column(column(at))).collect();
     let body: Vec<Line> = grid.rows.iter().flat_map(|row| body_lines(row, &formats)).collect();
-    let footer: Vec<Line> = grid.footer.iter().map(|row| footer_line(row)).collect();
+    let footer: Vec<Line> = grid.footer.iter().flat_map(|row| footer_lines(row)).collect();
     let heading = |(at, text): (usize, &String)| {
         let entries = body.iter().chain(&footer).filter_map(|line| line.entries.get(at));
         let widths = entries.map(|entry| entry.text.chars().count() + entry.stars);
-        let lines = break_heading(text);
+        let (above, text) = text
+            .split_once('\n')
+            .map_or((None, &**text), |(above, own)| (Some(above.to_owned()), own));
+        let lines = break_heading(text, if above.is_some() { NARROW_WIDTH } else { HEADING_WIDTH });
         let width = widths.chain(lines.iter().map(|line| line.chars().count())).max().unwrap_or(0);
-        Heading { lines, align: alignment(column(at)), width }
+        Heading { above, lines, align: alignment(column(at)), width }
     };
     let headings: Vec<Heading> = grid.header.iter().enumerate().map(heading).collect();
     let block = |picked: Vec<usize>| {
@@ -80,7 +117,7 @@ pub(crate) fn blocks(grid: &Grid) -> Vec<Block> {
     split(&headings).into_iter().map(block).collect()
 }
 
-fn break_heading(text: &str) -> Vec<String> {
+fn break_heading(text: &str, room: usize) -> Vec<String> {
     let mut lines: Vec<String> = Vec::new();
     for word in text.split_whitespace() {
         // A long job key, such as `model.preferences`, breaks after its section.
@@ -92,7 +129,7 @@ fn break_heading(text: &str) -> Vec<String> {
             continue;
         }
         match lines.last_mut() {
-            Some(line) if line.chars().count() + word.chars().count() < HEADING_WIDTH => {
+            Some(line) if line.chars().count() + word.chars().count() < room => {
                 *line = format!("{line} {word}");
             }
             _ => lines.push(word.to_owned()),
@@ -107,8 +144,15 @@ fn split(headings: &[Heading]) -> Vec<Vec<usize>> {
     let stub: Vec<usize> = (0..names.clamp(1, 2).min(headings.len())).collect();
     let rest: Vec<usize> = (stub.len()..headings.len()).collect();
     let room = PAGE_WIDTH.saturating_sub(stub.iter().map(width).sum());
-    let fits =
-        |size: &usize| rest.chunks(*size).all(|part| part.iter().map(width).sum::<usize>() <= room);
+    let (most, room) = if has_models(headings) {
+        (MODELS_IN_BLOCK, room.max(MODELS_IN_BLOCK * (NARROW_WIDTH + 4)))
+    } else {
+        (usize::MAX, room)
+    };
+    let fits = |size: &usize| {
+        *size <= most
+            && rest.chunks(*size).all(|part| part.iter().map(width).sum::<usize>() <= room)
+    };
     // Blocks of nearly equal size, so that no column is left on its own.
     let size = (1..=rest.len()).map(|count| rest.len().div_ceil(count)).find(fits).unwrap_or(1);
     let blocks: Vec<Vec<usize>> = rest.chunks(size).map(|part| [&stub, part].concat()).collect();
@@ -144,10 +188,21 @@ fn body_lines(row: &[Cell], formats: &[Format]) -> Vec<Line> {
     std::iter::once(Line { entries, is_errors: false }).chain(errors).collect()
 }
 
-/// A footer holds one statistic in each row, so its format goes by row.
-fn footer_line(row: &[Cell]) -> Line {
+/// A footer holds one statistic in each row, so its format goes by row. Text goes on in further
+/// lines, so as not to widen its column.
+fn footer_lines(row: &[Cell]) -> Vec<Line> {
     let format = Format { grouped: true, ..Format::of_column(row.iter()) };
-    Line { entries: row.iter().map(|cell| format.entry(cell)).collect(), is_errors: false }
+    let broken = |(at, cell): (usize, &Cell)| match cell {
+        Cell::Text(text) if at > 0 => break_heading(text, NARROW_WIDTH),
+        _ => vec![format.entry(cell).text],
+    };
+    let cells: Vec<Vec<String>> = row.iter().enumerate().map(broken).collect();
+    let entries = |line: usize| {
+        cells.iter().map(|own| own.get(line).cloned().unwrap_or_default().into()).collect()
+    };
+    (0..cells.iter().map(Vec::len).max().unwrap_or(0))
+        .map(|line| Line { entries: entries(line), is_errors: false })
+        .collect()
 }
 
 /// One rounding for numbers that are read together.
@@ -234,8 +289,8 @@ mod tests {
 
     #[test]
     fn a_long_key_breaks_after_its_section_and_a_number_does_not() {
-        assert_eq!(break_heading("model.preferences"), ["model.", "preferences"]);
-        assert_eq!(break_heading("0.123456789012345"), ["0.123456789012345"]);
+        assert_eq!(break_heading("model.preferences", HEADING_WIDTH), ["model.", "preferences"]);
+        assert_eq!(break_heading("0.123456789012345", HEADING_WIDTH), ["0.123456789012345"]);
     }
 
     #[test]

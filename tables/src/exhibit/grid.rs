@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 /// Rows of cells, each as long as the header.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Grid {
+    /// What comes before a line break stands above the heading, and spans neighbours that share it.
     pub header: Vec<String>,
     pub rows: Vec<Vec<Cell>>,
     /// Statistics under a rule, such as the number of observations.

@@ -55,6 +55,7 @@ mod plot;
 mod regression;
 mod rows;
 mod scatter;
+mod side_by_side;
 #[cfg(test)]
 mod tests;
 

@@ -18,6 +18,8 @@ pub struct Regression<'a> {
     models: Vec<String>,
     terms: Vec<String>,
     footer: Vec<Statistic<'a>>,
+    most_terms: usize,
+    most_models: usize,
 }
 
 #[derive(Clone, Debug)]
@@ -29,7 +31,14 @@ struct Statistic<'a> {
 
 impl<'a> Regression<'a> {
     pub(super) fn new(rows: Rows<'a>, models: Vec<String>) -> Self {
-        Self { rows, models, terms: vec!["term".to_owned()], footer: Vec::new() }
+        Self {
+            rows,
+            models,
+            terms: vec!["term".to_owned()],
+            footer: Vec::new(),
+            most_terms: MAX_TERMS,
+            most_models: MAX_MODELS,
+        }
     }
 
     /// The columns that name the table's rows, in place of `term`.
@@ -53,7 +62,12 @@ impl<'a> Regression<'a> {
         self
     }
 
-    /// Up to 30 terms and 24 models.
+    /// Cuts no term, and shows up to this many columns.
+    pub fn every_term(self, most_models: usize) -> Self {
+        Self { most_terms: usize::MAX, most_models, ..self }
+    }
+
+    /// Up to 30 terms and 24 models, unless [`every_term`](Self::every_term) says otherwise.
     pub fn table(self, name: &str, title: &str) -> Exhibit {
         let (grid, notes) = self.grid().unwrap_or_else(|cause| (Grid::default(), vec![cause]));
         Exhibit::new(name, title, &notes, Body::Table(grid))
@@ -67,12 +81,12 @@ impl<'a> Regression<'a> {
         let estimate = self.rows.field("estimate")?;
         let [std_error, p_value] = ["std_error", "p_value"].map(|name| self.rows.field(name).ok());
 
-        let shown = &models.labels[..models.labels.len().min(MAX_MODELS)];
+        let shown = &models.labels[..models.labels.len().min(self.most_models)];
         let blank_row = |term: &String| {
             let blanks = std::iter::repeat_n(Cell::Empty, shown.len());
             std::iter::once(Cell::Text(term.clone())).chain(blanks).collect::<Vec<_>>()
         };
-        let mut body: Vec<_> = terms.labels.iter().take(MAX_TERMS).map(blank_row).collect();
+        let mut body: Vec<_> = terms.labels.iter().take(self.most_terms).map(blank_row).collect();
         for (index, &row) in rows.iter().enumerate() {
             let line = body.get_mut(terms.of_row[index]);
             if let Some(cell) = line.and_then(|line| line.get_mut(1 + models.of_row[index])) {
@@ -94,8 +108,8 @@ impl<'a> Regression<'a> {
         let key = format!("Standard errors are in parentheses. {}.", stars.join(", "));
         let notes = [
             std_error.map(|_| key),
-            shown_note(MAX_TERMS, terms.labels.len(), "terms"),
-            shown_note(MAX_MODELS, models.labels.len(), "columns"),
+            shown_note(self.most_terms, terms.labels.len(), "terms"),
+            shown_note(self.most_models, models.labels.len(), "columns"),
         ];
         Ok((Grid { header, rows: body, footer }, notes.into_iter().flatten().collect()))
     }

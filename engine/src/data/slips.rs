@@ -106,7 +106,7 @@ fn stata_operator(prefix: &str, column: &str) -> Option<String> {
         ("L" | "l", _) => format!("lag({column}, {periods})"),
         ("F" | "f", _) => format!("lead({column}, {periods})"),
         ("D" | "d", 1) | ("S" | "s", _) => format!("diff({column}, {periods})"),
-        ("i", 1) => format!("C({column})"),
+        ("i", 1) => format!("factor({column})"),
         _ => return None,
     })
 }

@@ -249,7 +249,7 @@ fn a_quoted_word_that_no_row_has_is_told() {
 fn a_name_that_is_no_misspelling_gets_its_own_remedy() {
     for (keys, words) in [
         ("show = ['L4.x']", "write `lag(x, 4)`"),
-        ("show = ['i.city']", "write `C(city)`"),
+        ("show = ['i.city']", "write `factor(city)`"),
         ("show = ['x != NA']", "`missing(x)`"),
         ("show = ['city == Bern']", "in quotes: 'Bern'"),
         ("show = []\nby = 'city, t'", "a list: [\"city\", \"t\"]"),

@@ -19,6 +19,12 @@ pub struct RowCounts {
     pub separated: usize,
 }
 
+impl RowCounts {
+    pub fn total(self) -> usize {
+        self.used + self.missing + self.singletons + self.separated
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {

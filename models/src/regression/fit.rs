@@ -125,8 +125,7 @@ impl Fit {
     }
 
     pub(super) fn by_input_row(&self, sorted: &[f64]) -> Vec<f64> {
-        let RowCounts { used, missing, singletons, separated } = self.rows;
-        let mut values = vec![f64::NAN; used + missing + singletons + separated];
+        let mut values = vec![f64::NAN; self.rows.total()];
         self.design.sorted.unsort(sorted, &mut values);
         values
     }

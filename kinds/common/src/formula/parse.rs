@@ -1,65 +1,49 @@
-//! Reading a formula. Its own grammar is flat; what lies inside a call is an [`Expr`], whose parser
-//! limits the depth.
+//! Reading one model's formula: its parts, and the fixed effects. `terms` reads the terms.
 
-use isard_tables::{Error, Expr};
+use isard_tables::Error;
 
+use super::equation::{Atom, Coding, Effect, Equation, Product};
 use super::piece::Piece;
-use super::{Atom, Formula, Product};
+use super::shifts::{Bindings, SHIFTS};
+use super::terms::{self, Margins};
 
-const MAX_BYTES: usize = 100_000;
 const MAX_EFFECTS: usize = 16;
-/// The work of a multiway variance doubles with each way.
-const MAX_CLUSTER_WAYS: usize = 6;
 const SHAPE: &str = "outcome ~ terms | fixed effects | instrumented ~ instruments";
 
-pub(super) fn formula(text: &str) -> Result<Formula, Error> {
-    let whole = whole(text, "the formula")?;
-    let mut parts = whole.split('|');
-    let (outcome, terms) = equation(parts.remove(0), "the outcome", "the terms")?;
-    let instrumental = parts.pop_if(|part| part.split('~').len() > 1);
-    if let Some(extra) = parts.get(1).or(parts.first().filter(|part| part.split('~').len() > 1)) {
-        return Err(extra.error(format!("this part is out of place. The order is `{SHAPE}`")));
-    }
-
-    let mut terms = terms.split('+');
-    let intercept = terms[0].text() != "0";
-    if matches!(terms[0].text(), "0" | "1") {
-        terms.remove(0);
-    }
-    let effects = match parts.first() {
-        Some(part) if part.text() != "0" => factors(part.called("the fixed effects"), MAX_EFFECTS)?,
-        _ => Vec::new(),
-    };
-    let (mut instrumented, mut instruments) = (Vec::new(), Vec::new());
-    if let Some(part) = instrumental {
-        let (left, right) = equation(part, "the instrumented terms", "the instruments")?;
-        (instrumented, instruments) = (products(left.split('+'))?, products(right.split('+'))?);
-    }
-    let atom = atom(outcome, outcome.start)?;
-    if atom.is_categorical {
-        return Err(outcome.error("the outcome is a number, and cannot be wrapped in C()"));
-    }
-    if let Some(again) = terms.iter().find(|term| term.text() == outcome.text()) {
-        return Err(again.error("this is the outcome, and would explain itself. Leave it out"));
-    }
-    let (text, terms) = (text.to_owned(), products(terms)?);
-    Ok(Formula { text, outcome: atom, intercept, terms, effects, instrumented, instruments })
+/// A formula cut at its bars and tildes.
+pub(super) struct Parts<'a> {
+    pub(super) whole: Piece<'a>,
+    pub(super) outcome: Piece<'a>,
+    pub(super) terms: Piece<'a>,
+    pub(super) effects: Option<Piece<'a>>,
+    /// The instrumented terms and the instruments.
+    pub(super) instrumental: Option<(Piece<'a>, Piece<'a>)>,
 }
 
-/// What follows the leading tilde.
-pub(super) fn clusters(text: &str) -> Result<Vec<Product>, Error> {
-    let whole = whole(text, "the clusters")?;
-    factors(whole.between(whole.start + 1, whole.end), MAX_CLUSTER_WAYS)
-}
-
-fn whole<'a>(text: &'a str, part: &'static str) -> Result<Piece<'a>, Error> {
-    if text.len() > MAX_BYTES {
-        return Err(Error::new(format!("{part} may have at most {MAX_BYTES} characters")));
+impl<'a> Parts<'a> {
+    pub(super) fn of(text: &'a str) -> Result<Self, Error> {
+        let whole = Piece::new(text, "the formula")?;
+        let mut parts = whole.split('|');
+        let (outcome, terms) = sides(parts.remove(0), "the outcome", "the terms")?;
+        let instrumental = parts.pop_if(|part| part.split('~').len() > 1);
+        if let Some(extra) = parts.get(1).or(parts.first().filter(|part| part.split('~').len() > 1))
+        {
+            return Err(extra.error(format!("this part is out of place. The order is `{SHAPE}`")));
+        }
+        let effects = parts.pop().filter(|part| part.text() != "0");
+        let instrumental =
+            instrumental.map(|part| sides(part, "the instrumented terms", "the instruments"));
+        Ok(Self {
+            whole,
+            outcome,
+            terms,
+            effects: effects.map(|part| part.called("the fixed effects")),
+            instrumental: instrumental.transpose()?,
+        })
     }
-    Piece::new(text, part)
 }
 
-fn equation<'a>(
+fn sides<'a>(
     part: Piece<'a>,
     left_name: &'static str,
     right_name: &'static str,
@@ -74,71 +58,153 @@ fn equation<'a>(
     }
 }
 
-fn products(terms: Vec<Piece>) -> Result<Vec<Product>, Error> {
-    terms.into_iter().map(|term| product(term, ':')).collect()
-}
-
-fn factors(part: Piece, most: usize) -> Result<Vec<Product>, Error> {
-    let pieces = part.split('+');
-    if let Some(extra) = pieces.get(most) {
-        return Err(extra.error(format!("there may be at most {most} of them")));
-    }
-    let factor = |piece: Piece| {
-        if let Some((at, c)) = piece.outer_characters().find(|(_, c)| matches!(c, ':' | '*' | '#'))
+impl Equation {
+    /// Reads one of [`Formula::models`](super::Formula::models).
+    pub fn parse(text: &str, bindings: Bindings) -> Result<Self, Error> {
+        let parts = Parts::of(text)?;
+        let outcome = terms::number(parts.outcome, bindings)?;
+        let (mut summands, mut intercept) = summands(parts.terms);
+        let mut offsets = Vec::new();
+        for offset in
+            summands.extract_if(.., |piece| matches!(piece.as_call(), Some(("offset", _))))
         {
-            return Err(piece.error_at(at, format!("cross columns with ^ here, not with {c}")));
+            offsets
+                .extend(offset.as_call().map(|call| terms::number(call.1, bindings)).transpose()?);
         }
-        let mut factor = product(piece, '^')?;
-        factor.atoms.iter_mut().for_each(|atom| atom.is_categorical = true);
-        Ok(factor)
-    };
-    pieces.into_iter().map(factor).collect()
-}
+        let effects =
+            parts.effects.map(|part| effects(part, bindings)).transpose()?.unwrap_or_default();
+        let has_levels = effects.iter().any(|effect| effect.has_levels);
 
-fn product(piece: Piece, separator: char) -> Result<Product, Error> {
-    let atoms = piece.split(separator).into_iter().map(|part| atom(part, piece.start));
-    Ok(Product { text: piece.text().to_owned(), atoms: atoms.collect::<Result<_, _>>()? })
-}
-
-/// `origin` is where its product starts.
-fn atom(piece: Piece, origin: usize) -> Result<Atom, Error> {
-    let text = piece.text();
-    if text.is_empty() {
-        return Err(piece.error("a column or a call is missing"));
+        let (mut margins, mut warnings) = (Margins::new(intercept || has_levels), Vec::new());
+        intercept &= !has_levels;
+        let terms = margins.settle(terms::drafts(&summands, bindings)?, &mut warnings);
+        if let Some(again) = summands.iter().find(|term| term.text() == outcome.text) {
+            return Err(again.error("this is the outcome, and would explain itself. Leave it out"));
+        }
+        let mut beside_terms = |part: Piece| {
+            Ok::<_, Error>(
+                margins.clone().settle(terms::drafts(&part.split('+'), bindings)?, &mut warnings),
+            )
+        };
+        let (instrumented, instruments) = match parts.instrumental {
+            Some((left, right)) => (beside_terms(left)?, beside_terms(right)?),
+            None => Default::default(),
+        };
+        let uses_steps = parts.whole.calls(SHIFTS).next().is_some();
+        Ok(Self {
+            outcome,
+            intercept,
+            terms,
+            offsets,
+            effects,
+            instrumented,
+            instruments,
+            uses_steps,
+            warnings,
+        })
     }
-    if let Some((at, advice)) = piece.outer_characters().find_map(|(at, c)| Some((at, advice(c)?)))
+}
+
+/// What stands between the plus signs, less `0`, `1` and `- 1`; and whether those leave an intercept.
+pub(super) fn summands(part: Piece) -> (Vec<Piece>, bool) {
+    let (mut summands, mut intercept) = (Vec::new(), true);
+    for mut piece in part.split('+') {
+        if let [rest, one] = piece.split('-')[..]
+            && one.text() == "1"
+            && !rest.text().ends_with('^')
+        {
+            (piece, intercept) = (rest, false);
+            if rest.text().is_empty() {
+                continue;
+            }
+        }
+        match piece.text() {
+            "0" => intercept = false,
+            "1" => {}
+            _ => summands.push(piece),
+        }
+    }
+    (summands, intercept)
+}
+
+fn effects(part: Piece, bindings: Bindings) -> Result<Vec<Effect>, Error> {
+    let mut effects: Vec<Effect> = Vec::new();
+    for piece in limited(part, MAX_EFFECTS)? {
+        let mut effect = effect(piece, bindings)?;
+        // `g + g[x]` and `g[x] + g[z]` have one set of levels.
+        let has_them = |earlier: &Effect| {
+            let has_slopes = earlier.slopes.len() + effect.slopes.len() > 0;
+            has_slopes && earlier.has_levels && earlier.factor.text == effect.factor.text
+        };
+        effect.has_levels &= !effects.iter().any(has_them);
+        effects.push(effect);
+    }
+    Ok(effects)
+}
+
+/// `g`, `a^b`, `g[x, z]` or `g[[x]]`.
+fn effect(piece: Piece, bindings: Bindings) -> Result<Effect, Error> {
+    let Some((factor, variables)) = square_bracketed(piece) else {
+        return Ok(Effect {
+            factor: crossed(piece, bindings)?,
+            has_levels: true,
+            slopes: Vec::new(),
+        });
+    };
+    let doubled = square_bracketed(variables).filter(|(before, _)| before.text().is_empty());
+    let variables = doubled.map_or(variables, |(_, inner)| inner).split(',');
+    Ok(Effect {
+        factor: crossed(factor, bindings)?,
+        has_levels: doubled.is_none(),
+        slopes: variables
+            .into_iter()
+            .map(|piece| terms::number(piece, bindings))
+            .collect::<Result<_, _>>()?,
+    })
+}
+
+/// What comes before its square brackets and what they hold, if the piece ends with them.
+fn square_bracketed(piece: Piece) -> Option<(Piece, Piece)> {
+    let mut brackets = piece.outer_characters().filter(|(_, c)| matches!(c, '[' | ']'));
+    let ((open, _), (close, _)) = (brackets.next()?, brackets.next()?);
+    (close + 1 == piece.end)
+        .then(|| (piece.between(piece.start, open), piece.between(open + 1, close)))
+}
+
+/// What stands between the plus signs, of which there may be `most`.
+pub(super) fn limited(part: Piece, most: usize) -> Result<Vec<Piece>, Error> {
+    let pieces = part.split('+');
+    match pieces.get(most) {
+        Some(extra) => Err(extra.error(format!("there may be at most {most} of them"))),
+        None => Ok(pieces),
+    }
+}
+
+/// A fixed effect or a cluster: columns joined by `^`.
+pub(super) fn crossed(piece: Piece, bindings: Bindings) -> Result<Product, Error> {
+    if let Some((at, c)) =
+        piece.outer_characters().find(|(_, c)| matches!(c, ':' | '*' | '#' | '['))
     {
+        let advice = match c {
+            '[' => "slopes go last, and only among the fixed effects, as in `a^b[x, z]`".into(),
+            _ => format!(
+                "cross columns with ^ here, not with {c}. A fixed effect's slope is written `g[x]`"
+            ),
+        };
         return Err(piece.error_at(at, advice));
     }
-    let parse = |piece: Piece| Expr::parse(piece.text()).map_err(|error| piece.error(error));
-    let (expression, is_categorical) = match piece.as_call() {
-        Some(("I", inner)) => (parse(inner)?, false),
-        Some(("C", inner)) => (parse(inner)?, true),
-        Some((foreign @ ("i" | "c" | "factor" | "as.factor"), _)) => {
-            return Err(piece.error(format!("write C() in place of {foreign}() for dummies")));
+    let atom = |part: Piece| {
+        terms::refuse_foreign(part)?;
+        if let Some(("i", inner)) = part.as_call() {
+            return Err(
+                part.error(format!("write the column alone: `{}`", inner.split(',')[0].text()))
+            );
         }
-        _ if matches!(text, "0" | "1") => {
-            return Err(piece.error(format!("{text} may only stand first among the terms")));
-        }
-        _ => {
-            let expression = parse(piece)?;
-            if expression.as_name().is_none() && expression.as_call().is_none() {
-                return Err(piece.error(format!("`{text}` is no column or call. Write I({text})")));
-            }
-            (expression, false)
-        }
+        let atom = terms::atom(part, bindings).map_err(|error| part.error(error))?;
+        Ok(Product::of(Atom { coding: Some(Coding::All), ..atom }))
     };
-    Ok(Atom { text: text.to_owned(), expression, is_categorical, end: piece.end - origin })
-}
-
-/// What to write in place of a character that other programs' formulas know.
-fn advice(character: char) -> Option<&'static str> {
-    Some(match character {
-        '*' | '#' => "write `a + b + a:b` for an interaction, or I(a * b) for a product",
-        '^' => "a power goes inside I(), as in I(x ^ 2)",
-        '-' => "start the terms with `0 +` to leave out the intercept, or subtract inside I()",
-        '+' | '/' => "arithmetic goes inside I(), as in I(a / b)",
-        '[' => "for a slope in each level, add the term C(level):x",
-        _ => return None,
-    })
+    let atoms: Vec<Product> = piece.split('^').into_iter().map(atom).collect::<Result<_, _>>()?;
+    let product =
+        atoms.into_iter().reduce(|all, next| all.times(&next, "^")).expect("a split has a piece");
+    Ok(Product { text: piece.text().to_owned(), ..product })
 }

@@ -4,6 +4,8 @@ use std::fmt::Display;
 
 use isard_tables::Error;
 
+pub(super) const MAX_BYTES: usize = 100_000;
+
 #[derive(Clone, Copy)]
 pub(super) struct Piece<'a> {
     whole: &'a str,
@@ -17,6 +19,9 @@ pub(super) struct Piece<'a> {
 impl<'a> Piece<'a> {
     /// The whole text, if its quotes and brackets are balanced.
     pub(super) fn new(whole: &'a str, part: &'static str) -> Result<Self, Error> {
+        if whole.len() > MAX_BYTES {
+            return Err(Error::new(format!("{part} may have at most {MAX_BYTES} characters")));
+        }
         let piece = Self { whole, start: 0, end: whole.len(), part };
         let (mut open, mut quote) = (Vec::new(), None);
         for (at, c) in whole.char_indices() {
@@ -86,6 +91,51 @@ impl<'a> Piece<'a> {
         (close + 1 == self.end).then(|| (function, self.between(open + 1, close)))
     }
 
+    /// What its brackets hold, if it is one pair of round ones.
+    pub(super) fn as_bracketed(&self) -> Option<Self> {
+        self.as_call().filter(|(function, _)| function.is_empty()).map(|(_, inner)| inner)
+    }
+
+    /// An argument's name, if it has one, and its value.
+    pub(super) fn as_argument(&self) -> (Option<&'a str>, Self) {
+        match self.split('=')[..] {
+            [name, value] if name.text().chars().all(is_in_name) => (Some(name.text()), value),
+            _ => (None, *self),
+        }
+    }
+
+    /// The text between two bytes of the whole, spaces included.
+    pub(super) fn raw(&self, start: usize, end: usize) -> &'a str {
+        &self.whole[start..end]
+    }
+
+    /// Each name or number outside quotes, at any depth.
+    pub(super) fn words(&self) -> impl Iterator<Item = Self> + use<'a> {
+        let (piece, mut quote, mut first) = (*self, None, None);
+        let characters = self.text().char_indices().chain([(self.text().len(), ' ')]);
+        characters.filter_map(move |(at, c)| {
+            match quote {
+                Some(mark) => quote = quote.filter(|_| c != mark),
+                None if is_in_name(c) => {
+                    first = first.or(Some(at));
+                    return None;
+                }
+                None => quote = matches!(c, '\'' | '"' | '`').then_some(c),
+            }
+            first.take().map(|first| piece.between(piece.start + first, piece.start + at))
+        })
+    }
+
+    /// Each call of one of `functions`, at any depth, in the order in which they start.
+    pub(super) fn calls(&self, functions: &'static [&str]) -> impl Iterator<Item = Self> + use<'a> {
+        let piece = *self;
+        self.words().filter(|word| functions.contains(&word.text())).filter_map(move |word| {
+            let rest = piece.between(word.end, piece.end);
+            let close = rest.text().starts_with('(').then(|| rest.outer_characters().nth(1))??;
+            Some(piece.between(word.start, close.0 + 1))
+        })
+    }
+
     pub(super) fn error(&self, cause: impl Display) -> Error {
         self.error_at(self.start, cause)
     }
@@ -94,4 +144,8 @@ impl<'a> Piece<'a> {
         let character = self.whole[..at].chars().count() + 1;
         Error::new(format!("in {}, at character {character}: {cause}", self.part))
     }
+}
+
+fn is_in_name(c: char) -> bool {
+    c.is_alphanumeric() || matches!(c, '_' | '.' | '\u{300}'..='\u{36f}')
 }

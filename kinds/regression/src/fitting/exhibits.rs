@@ -1,13 +1,21 @@
 //! The coefficient plot and the regression table.
 
+use isard_common::bands::percent;
+use isard_common::formula::{Equation, ErrorForm, ErrorSpec, INTERCEPT, Product};
 use isard_tables::exhibit::{Exhibit, Rows};
 use isard_tables::{Table, Value};
 
-use super::{ErrorSpec, Estimator, Formula, Product};
+use super::keys::Estimator;
 
-/// With groups, a panel for each term that compares them; without, one row for each term.
-pub(crate) fn coefficient_plot(coefficients: &Table, by: &[String], level: f64) -> Exhibit {
-    let is_slope = |term: &Value| *term != Value::from(super::INTERCEPT);
+/// With groups, a panel for each term that compares them; without, one row for each term. The
+/// columns `series` tell models apart.
+pub(crate) fn coefficient_plot(
+    coefficients: &Table,
+    by: &[String],
+    series: &[String],
+    level: f64,
+) -> Exhibit {
+    let is_slope = |term: &Value| *term != Value::from(INTERCEPT);
     let has_slopes =
         coefficients.get("term").is_some_and(|terms| terms.values().any(|term| is_slope(&term)));
     let rows = Rows::of(coefficients).keep("term", |term| !has_slopes || is_slope(term));
@@ -15,12 +23,12 @@ pub(crate) fn coefficient_plot(coefficients: &Table, by: &[String], level: f64) 
         [] => rows.plot("term", "estimate"),
         _ => rows.plot(by, "estimate").facet("term").panels(12).sorted(),
     };
-    let percent = Value::Number((level * 1e6).round() / 1e4);
-    plot.band("conf_low", "conf_high")
+    plot.series(series)
+        .band("conf_low", "conf_high")
         .reference(0.0)
         .y_label("Estimate")
         .dots("coefficients", "Coefficients")
-        .with_caption(format!("Whiskers are {percent}% confidence intervals."))
+        .with_caption(format!("Whiskers are {} confidence intervals.", percent(level)))
 }
 
 /// `model` is a sentence that says what was fitted.
@@ -31,20 +39,13 @@ pub(crate) fn regression_table(
     model: &str,
     errors: &ErrorSpec,
 ) -> Exhibit {
-    let errors = match errors {
-        ErrorSpec::Iid => "Errors are taken to be independent, with one variance.".to_owned(),
-        ErrorSpec::Robust => "Errors are robust to heteroskedasticity.".to_owned(),
-        ErrorSpec::Clustered(ways) => {
-            format!("Errors are clustered by {}.", listed(ways, " and by "))
-        }
-    };
     let statistics =
         [("n", "Observations"), ("clusters", "Clusters"), ("r2", "R²"), ("r2_within", "Within R²")];
     Rows::of(coefficients)
         .regression(by)
         .footer(&Rows::of(fit), statistics)
         .table("regression", "Estimates")
-        .with_caption(format!("{model} {errors}"))
+        .with_caption(format!("{model} {}", describe_errors(errors)))
 }
 
 /// Accounts for every row of each group.
@@ -61,22 +62,44 @@ pub(crate) fn sample_table(fit: &Table, by: &[String]) -> Exhibit {
     rows.table("sample", "Rows used and dropped")
 }
 
-/// What is fitted, as a sentence for a caption.
-pub(crate) fn describe(formula: &Formula, estimator: Estimator) -> String {
-    let method = match estimator {
-        Estimator::Ols if formula.instrumented.is_empty() => "least squares",
-        Estimator::Ols => "two-stage least squares",
-        Estimator::Ppml => "Poisson pseudo-maximum likelihood",
-    };
-    let effects = match &formula.effects[..] {
+/// What is fitted by least squares, as a sentence for a caption.
+pub(crate) fn describe(equation: &Equation) -> String {
+    let method = Estimator::Ols.method(!equation.instrumented.is_empty());
+    let factors: Vec<Product> =
+        equation.effects.iter().map(|effect| effect.factor.clone()).collect();
+    let effects = match &factors[..] {
         [] => String::new(),
-        effects => format!(", with fixed effects for {}", listed(effects, " and ")),
+        factors => format!(", with fixed effects for {}", listed(factors, " and ")),
     };
-    format!("The outcome is {}, fitted by {method}{effects}.", formula.outcome.text)
+    format!("The outcome is {}, fitted by {method}{effects}.", equation.outcome.text)
+}
+
+/// What is assumed of the errors, as a sentence for a caption.
+pub(crate) fn describe_errors(errors: &ErrorSpec) -> String {
+    let (clusters, text) = (listed(errors.clusters(), " and by "), errors.text.trim());
+    match errors.form {
+        ErrorForm::Iid => "Errors are taken to be independent, with one variance.".into(),
+        ErrorForm::Robust => "Errors are robust to heteroskedasticity.".into(),
+        ErrorForm::Hc2 | ErrorForm::Hc3 => {
+            format!("Errors are robust to heteroskedasticity ({}).", text.to_uppercase())
+        }
+        ErrorForm::Clustered(_) => format!("Errors are clustered by {clusters}."),
+        ErrorForm::Jackknife(_) => {
+            format!("Errors come from leaving out one cluster of {clusters} at a time.")
+        }
+        ErrorForm::NeweyWest { .. } => format!("Errors are Newey and West's: `{text}`."),
+        ErrorForm::DriscollKraay { .. } => format!("Errors are Driscoll and Kraay's: `{text}`."),
+        ErrorForm::Conley { .. } => {
+            format!("Errors are Conley's, with a uniform kernel: `{text}`.")
+        }
+        ErrorForm::ShiftShare { .. } => {
+            format!("Errors are Adão, Kolesár and Morales's: `{text}`.")
+        }
+    }
 }
 
 /// Crossed columns as a paper sets them: "a × b, c and d".
-fn listed(factors: &[Product], before_last: &str) -> String {
+pub(crate) fn listed(factors: &[Product], before_last: &str) -> String {
     let name = |factor: &Product| {
         factor.atoms.iter().map(|atom| atom.text.as_str()).collect::<Vec<_>>().join(" × ")
     };

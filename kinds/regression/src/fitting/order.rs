@@ -3,15 +3,12 @@
 
 use std::cmp::Reverse;
 
-use isard_models::regression::{Factor, Term};
-
-use super::Slice;
+use isard_models::regression::{Factor, Model, Term};
 
 /// The rows by their fixed effects, the largest first as the fit will want them, then by a digest
 /// of their values. `clusters` only break ties, and so leave the slice as it is without them.
 /// `None` if the rows are in that order already.
-pub(super) fn canonical(slice: &Slice, clusters: &[Factor]) -> Option<Vec<u32>> {
-    let model = &slice.model;
+pub(super) fn canonical(model: &Model, clusters: &[Factor]) -> Option<Vec<u32>> {
     let mut effects: Vec<&Factor> = model.effects.iter().collect();
     effects.sort_by_key(|factor| Reverse(factor.levels()));
     let levels = |row: u32| effects.iter().map(move |factor| factor.codes()[row as usize]);
@@ -23,7 +20,7 @@ pub(super) fn canonical(slice: &Slice, clusters: &[Factor]) -> Option<Vec<u32>> 
 
     let (mut digests, mut ties) = (None, Vec::new());
     for cell in order.chunk_by_mut(|&a, &b| levels(a).eq(levels(b))).filter(|cell| cell.len() > 1) {
-        let digests = digests.get_or_insert_with(|| self::digests(slice, clusters));
+        let digests = digests.get_or_insert_with(|| self::digests(model, clusters));
         ties.clear();
         ties.extend(cell.iter().map(|&row| (digests[row as usize], row)));
         ties.sort_unstable();
@@ -44,18 +41,17 @@ fn rises_strictly(effects: &[&Factor], rows: usize) -> bool {
 }
 
 /// For each row a digest of its values, and one of its clusters.
-fn digests(slice: &Slice, clusters: &[Factor]) -> Vec<[u64; 2]> {
-    let model = &slice.model;
+fn digests(model: &Model, clusters: &[Factor]) -> Vec<[u64; 2]> {
     let mut digests = vec![[0; 2]; model.outcome.len()];
-    let terms = || model.terms.iter().chain(&slice.instrumented).chain(&slice.instruments);
     let own = [Some(&model.outcome[..]), model.weights.as_deref()].into_iter().flatten();
-    for numbers in own.chain(terms().filter_map(Term::numbers)) {
+    for numbers in own.chain(model.regressors()) {
         absorb(&mut digests, 0, numbers.iter().map(|number| number.to_bits()));
     }
-    let dummies = terms().filter_map(|term| match term {
+    let dummies = model.all_terms().filter_map(|term| match term {
         Term::Dummies { factor, .. } => Some((0, factor)),
         Term::Values(_) => None,
     });
+    let dummies = dummies.chain(model.slopes.iter().map(|slope| (0, &slope.factor)));
     for (which, factor) in dummies.chain(clusters.iter().map(|factor| (1, factor))) {
         absorb(&mut digests, which, factor.codes().iter().map(|&code| code.into()));
     }

@@ -1,39 +1,33 @@
 //! A formula's values on every row of a frame, and each group's slice of them.
 
-use indexmap::IndexMap;
-use isard_models::regression::{Factor, MAX_COLUMNS, Model, Term};
-use isard_tables::{Column, ColumnKind, Error, Levels};
-use serde::{Deserialize, Serialize};
-
-use super::{Formula, INTERCEPT, Product, order};
-use isard_common::formula::Atom;
+use isard_common::formula::{Bindings, Equation, ErrorSpec, Formula, INTERCEPT, Product};
 use isard_engine::Fault;
 use isard_engine::data::{Frame, Group, Loader};
+use isard_engine::kind::Job;
+use isard_models::regression::{Factor, MAX_COLUMNS, Model, Slope, Term};
+use isard_tables::{Error, Value};
 
-/// One group's rows. Levels are numbered within the group, so other groups cannot change it.
-#[derive(Clone, Default, Serialize, Deserialize)]
-pub(crate) struct Slice {
-    pub(crate) model: Model,
-    pub(crate) instrumented: Vec<Term>,
-    pub(crate) instruments: Vec<Term>,
-    pub(crate) names: ColumnNames,
-    /// The group's rows that are not here, because a value is missing.
-    pub(crate) missing: usize,
-}
-
-#[derive(Clone, Default, Serialize, Deserialize)]
-pub(crate) struct ColumnNames {
-    pub(crate) terms: Vec<String>,
-    pub(crate) instrumented: Vec<String>,
-    pub(crate) instruments: Vec<String>,
-}
+use super::order;
+use super::saved::EffectNames;
+use super::slice::{ErrorInputs, Profile, Slice};
+use super::undefined::Undefined;
+use super::values::{
+    AbsentLevel, Values, count_missing, drop_missing, numbers, numbers_or_dates, pick,
+};
 
 /// A slice, with what lines up with its rows but must not affect its name.
 pub(crate) struct Cut {
     pub(crate) slice: Slice,
-    pub(crate) clusters: Vec<Factor>,
+    pub(crate) error_inputs: ErrorInputs,
     /// The frame's row behind each of the slice's.
     pub(crate) rows: Vec<u32>,
+}
+
+/// Why a group has no slice.
+pub(crate) enum NoCut {
+    /// A complaint about the formula.
+    Refused(String),
+    Absent(Box<AbsentLevel>),
 }
 
 /// Which rows a slice holds.
@@ -46,287 +40,295 @@ pub(crate) enum Keep {
 }
 
 pub(crate) struct Variables<'a> {
+    equation: &'a Equation,
     pub(crate) outcome: Vec<f64>,
     weights: Option<Vec<f64>>,
-    intercept: bool,
+    offset: Option<Vec<f64>>,
     terms: Vec<Values<'a>>,
     instrumented: Vec<Values<'a>>,
     instruments: Vec<Values<'a>>,
-    effects: Vec<Values<'a>>,
+    /// Each with its slopes' variables.
+    effects: Vec<(Values<'a>, Vec<Vec<f64>>)>,
     clusters: Vec<Values<'a>>,
+    /// Latitudes and longitudes, if the errors need them.
+    coordinates: Vec<Vec<f64>>,
 }
 
-/// A product's numeric atoms multiplied together, and its categorical ones.
-struct Values<'a> {
-    product: &'a Product,
-    numbers: Option<Vec<f64>>,
-    categories: Vec<Column>,
+/// The one model of `model.formula`, in which a step in time is `step` periods.
+pub(crate) fn single_equation<Spec>(
+    job: &Job<Spec>,
+    formula: &Formula,
+    step: u32,
+) -> Result<Equation, Fault> {
+    let equation = formula.single(Bindings::new(&job.parameters).with_step(step));
+    equation.map_err(|error| Fault::key("model.formula", format!("is wrong: {error}")))
 }
 
-/// For each atom, how often it had no value.
-#[derive(Default)]
-pub(crate) struct Undefined(IndexMap<String, Tally>);
-
-#[derive(Default)]
-struct Tally {
-    evaluations: usize,
-    undefined: usize,
-    /// Missing in the data.
-    blank: usize,
-}
-
-impl Tally {
-    /// An atom that several terms share was evaluated for each of them.
-    fn repeats(&self, frame: &Frame) -> usize {
-        (self.evaluations / frame.rows()).max(1)
+/// `equation`, read again by `parse` if a step of the frame's dates is not one period. It gives the
+/// formula's warnings too.
+pub(crate) fn equation_on(
+    frame: &Frame,
+    equation: &Equation,
+    parse: impl FnOnce(u32) -> Result<Equation, Fault>,
+    loader: &mut Loader,
+) -> Result<Equation, Fault> {
+    equation.warnings.iter().for_each(|warning| loader.warn(warning.clone()));
+    let step = if equation.uses_steps { frame.date_step() } else { 1 };
+    if step == 1 {
+        return Ok(equation.clone());
     }
-}
-
-impl Undefined {
-    /// `lacking` counts the evaluations without a value, the `undefined` ones among them.
-    fn add(&mut self, atom: &str, evaluations: usize, lacking: usize, undefined: usize) {
-        let tally = self.0.entry(atom.to_owned()).or_default();
-        tally.evaluations += evaluations;
-        tally.undefined += undefined;
-        tally.blank += lacking.saturating_sub(undefined);
-    }
-
-    pub(crate) fn warn(self, frame: &Frame, loader: &mut Loader) {
-        for (atom, tally) in self.0.iter().filter(|(_, tally)| tally.undefined > 0) {
-            let (count, rows) = (tally.undefined / tally.repeats(frame), frame.rows());
-            loader.warn(format!(
-                "{}: `{atom}` has no finite value in {count} of {rows} rows, as for the log of \
-                 zero. They are left out, and counted as `missing`.",
-                frame.title()
-            ));
-        }
-    }
-
-    /// For kinds that leave out every row with a blank.
-    pub(crate) fn warn_of_blanks(&self, frame: &Frame, loader: &mut Loader) {
-        for (atom, tally) in self.0.iter().filter(|(_, tally)| tally.blank > 0) {
-            let (count, rows) = (tally.blank / tally.repeats(frame), frame.rows());
-            loader.warn(format!(
-                "{}: `{atom}` is missing in {count} of {rows} rows, which are left out.",
-                frame.title()
-            ));
-        }
-    }
+    loader.warn(format!(
+        "The dates are {step} periods apart, so a step of `l`, `f` and `d` is {step} periods: `l(x)` \
+         is `lag(x, {step})`."
+    ));
+    parse(step)
 }
 
 impl<'a> Variables<'a> {
     /// A value that is undefined, such as the log of zero, counts as missing.
     pub(crate) fn evaluate(
-        formula: &'a Formula,
-        clusters: &'a [Product],
+        equation: &'a Equation,
+        errors: Option<&'a ErrorSpec>,
         frame: &Frame,
         undefined: &mut Undefined,
     ) -> Result<Self, Error> {
-        let outcome = numbers(&formula.outcome, frame, undefined)?;
+        let outcome = numbers(&equation.outcome, frame, undefined)?;
         let weights = frame.is_weighted().then(|| frame.weights()).transpose()?;
         if let Some(weights) = &weights {
             undefined.add("data.weight", weights.len(), count_missing(weights), 0);
         }
         let mut evaluate = |products: &'a [Product]| {
-            products
-                .iter()
-                .map(|product| Values::of(product, frame, undefined))
-                .collect::<Result<_, _>>()
+            let of = |product| Values::of(product, frame, undefined);
+            products.iter().map(of).collect::<Result<Vec<_>, _>>()
         };
-        Ok(Self {
+        let mut variables = Self {
+            equation,
             outcome,
             weights,
-            intercept: formula.intercept && formula.effects.is_empty(),
-            terms: evaluate(&formula.terms)?,
-            instrumented: evaluate(&formula.instrumented)?,
-            instruments: evaluate(&formula.instruments)?,
-            effects: evaluate(&formula.effects)?,
-            clusters: evaluate(clusters)?,
-        })
+            offset: None,
+            terms: evaluate(&equation.terms)?,
+            instrumented: evaluate(&equation.instrumented)?,
+            instruments: evaluate(&equation.instruments)?,
+            effects: Vec::new(),
+            clusters: evaluate(errors.map_or(&[], ErrorSpec::clusters))?,
+            coordinates: Vec::new(),
+        };
+        for atom in &equation.offsets {
+            let mut sum = numbers(atom, frame, undefined)?;
+            sum.iter_mut()
+                .zip(variables.offset.iter().flatten())
+                .for_each(|(sum, so_far)| *sum += so_far);
+            variables.offset = Some(sum);
+        }
+        for effect in &equation.effects {
+            let slopes = effect.slopes.iter().map(|atom| numbers_or_dates(atom, frame, undefined));
+            let slopes = slopes.collect::<Result<_, _>>()?;
+            variables.effects.push((Values::of(&effect.factor, frame, undefined)?, slopes));
+        }
+        for (axis, coordinate) in errors.map_or(&[][..], ErrorSpec::coordinates).iter().enumerate()
+        {
+            let degrees = frame.evaluate_numbers(coordinate)?;
+            if let Some(row) = degrees.iter().position(|degrees| axis == 0 && degrees.abs() > 90.0)
+            {
+                let complaint = format!(
+                    "`{coordinate}` is {}, and a latitude is from -90 to 90 degrees. The columns \
+                     go latitude first, as in `~ lat + lon`.",
+                    Value::Number(degrees[row])
+                );
+                return Err(frame.error(row, complaint));
+            }
+            undefined.add(coordinate.text(), degrees.len(), count_missing(&degrees), 0);
+            variables.coordinates.push(degrees);
+        }
+        Ok(variables)
     }
 
     /// Adds a numeric term that is not in the formula.
     pub(crate) fn add_term(&mut self, product: &'a Product, numbers: Vec<f64>) {
-        self.terms.push(Values { product, numbers: Some(numbers), categories: Vec::new() });
+        self.terms.push(Values::of_numbers(product, numbers));
     }
 
-    /// The slice of one group, whose rows of the frame are `rows`.
-    pub(crate) fn cut(&self, group: &Group, mut rows: Vec<u32>, keep: Keep) -> Result<Cut, Fault> {
-        let total = rows.len();
+    /// Takes out of `rows` those that lack a value.
+    pub(crate) fn drop_missing(&self, rows: &mut Vec<u32>, keep: Keep) {
         if keep == Keep::Complete {
-            rows.retain(|&row| self.outcome[row as usize].is_finite());
+            drop_missing(&self.outcome, rows);
             if let Some(weights) = &self.weights {
                 rows.retain(|&row| weights[row as usize] > 0.0);
             }
         }
-        let all =
-            [&self.terms, &self.instrumented, &self.instruments, &self.effects, &self.clusters];
-        all.into_iter().flatten().for_each(|values| values.drop_missing(&mut rows));
+        let all = [&self.terms, &self.instrumented, &self.instruments, &self.clusters];
+        let factors = self.effects.iter().map(|(factor, _)| factor);
+        all.into_iter().flatten().chain(factors).for_each(|values| values.drop_missing(rows));
+        let slopes = self.effects.iter().flat_map(|(_, slopes)| slopes);
+        slopes
+            .chain(&self.offset)
+            .chain(&self.coordinates)
+            .for_each(|numbers| drop_missing(numbers, rows));
+    }
 
+    /// The slice of one group, whose rows of the frame are `rows`.
+    pub(crate) fn cut(&self, group: &Group, mut rows: Vec<u32>, keep: Keep) -> Result<Cut, NoCut> {
+        isard_stop::check();
+        let total = rows.len();
+        self.drop_missing(&mut rows, keep);
         let mut slice = Slice { missing: total - rows.len(), ..Slice::default() };
-        let Slice { model, instrumented, instruments, names, .. } = &mut slice;
+        self.add_terms(&mut slice, group, &rows)?;
+        let model = &mut slice.model;
         model.outcome = pick(&self.outcome, &rows);
-        model.weights =
-            self.weights.as_ref().map(|all| pick(all, &rows)).filter(|own| !are_all_one(own));
-        model.effects = self.effects.iter().map(|values| values.factor(&rows)).collect();
-        if self.intercept {
-            model.terms.push(Term::intercept(rows.len()));
-            names.terms.push(INTERCEPT.into());
+        model.offset = self.offset.as_ref().map(|all| pick(all, &rows));
+        model.weights = self.weights.as_ref().map(|all| pick(all, &rows));
+        model.weights.take_if(|weights| weights.iter().all(|&weight| weight == 1.0));
+        for (effect, (values, slopes)) in self.equation.effects.iter().zip(&self.effects) {
+            let factor = values.factor(&rows);
+            let slope = |all: &Vec<f64>| Slope { factor: factor.clone(), values: pick(all, &rows) };
+            model.slopes.extend(slopes.iter().map(slope));
+            model.effects.extend(effect.has_levels.then_some(factor));
         }
-        let mut width = model.terms.len();
-        for (values, terms, names) in [
-            (&self.terms, &mut model.terms, &mut names.terms),
-            (&self.instrumented, instrumented, &mut names.instrumented),
-            (&self.instruments, instruments, &mut names.instruments),
-        ] {
-            for values in values {
-                let (term, term_names) = values.term(&rows);
-                width += term.width();
-                if width > MAX_COLUMNS {
-                    return Err(too_wide(values.product, group, width));
-                }
-                terms.push(term);
-                names.extend(term_names);
-            }
+        let mut factors: Vec<Factor> =
+            self.clusters.iter().map(|values| values.factor(&rows)).collect();
+        if let Some(order) = order::canonical(model, &factors) {
+            reorder(model, &order);
+            factors.iter_mut().for_each(|factor| *factor = factor.select(&order));
+            rows = pick(&rows, &order);
         }
-        let mut others = names.terms.iter().skip(1).chain(&names.instrumented);
-        if self.intercept && others.any(|name| name == INTERCEPT) {
-            return Err(Fault::key(
-                "model.formula",
-                format!("has a term `{INTERCEPT}` beside its constant of that name. Leave it out."),
-            ));
-        }
-        let clusters = self.clusters.iter().map(|values| values.factor(&rows)).collect();
-        Ok(Cut { slice, clusters, rows }.in_canonical_order())
-    }
-}
-
-impl Cut {
-    fn in_canonical_order(mut self) -> Self {
-        let Some(order) = order::canonical(&self.slice, &self.clusters) else { return self };
-        let Slice { model, instrumented, instruments, .. } = &mut self.slice;
-        for numbers in std::iter::once(&mut model.outcome).chain(&mut model.weights) {
-            *numbers = pick(numbers, &order);
-        }
-        for term in model.terms.iter_mut().chain(instrumented).chain(instruments) {
-            *term = term.select(&order);
-        }
-        for factor in model.effects.iter_mut().chain(&mut self.clusters) {
-            *factor = factor.select(&order);
-        }
-        Self { rows: pick(&self.rows, &order), ..self }
-    }
-}
-
-impl Slice {
-    pub(crate) fn width(&self) -> usize {
-        self.names.terms.len() + self.names.instrumented.len() + self.names.instruments.len()
-    }
-}
-
-impl<'a> Values<'a> {
-    fn of(product: &'a Product, frame: &Frame, undefined: &mut Undefined) -> Result<Self, Error> {
-        let mut values = Self { product, numbers: None, categories: Vec::new() };
-        for atom in &product.atoms {
-            if atom.is_categorical {
-                let column = match frame.evaluate(&atom.expression) {
-                    Ok(column) => {
-                        undefined.add(&atom.text, column.len(), column.count_missing(), 0);
-                        column
-                    }
-                    Err(error) => Column::from(numbers(atom, frame, undefined).map_err(|_| error)?),
-                };
-                values.categories.push(column);
-                continue;
-            }
-            let mut factors = numbers(atom, frame, undefined)
-                .map_err(|error| advise_dummies(error, atom, frame))?;
-            for (factor, so_far) in factors.iter_mut().zip(values.numbers.iter().flatten()) {
-                *factor *= so_far;
-            }
-            values.numbers = Some(factors);
-        }
-        Ok(values)
-    }
-
-    fn drop_missing(&self, rows: &mut Vec<u32>) {
-        if let Some(numbers) = &self.numbers {
-            rows.retain(|&row| numbers[row as usize].is_finite());
-        }
-        for column in &self.categories {
-            match column.as_numbers() {
-                Some(numbers) => rows.retain(|&row| !numbers[row as usize].is_nan()),
-                None => rows.retain(|&row| !column.is_missing(row as usize)),
-            }
-        }
-    }
-
-    fn levels(&self, rows: &[u32]) -> Vec<Levels> {
-        self.categories.iter().map(|column| Levels::of(&column.take(rows))).collect()
-    }
-
-    fn factor(&self, rows: &[u32]) -> Factor {
-        let factors = self.levels(rows).into_iter().map(|levels| Factor::from_codes(levels.codes));
-        factors.reduce(|all, next| all.cross(&next)).expect("a factor has a column")
-    }
-
-    /// The term and its columns' names. A product has a dummy for each combination of levels that
-    /// occurs, unless one of them is its atom's lowest.
-    fn term(&self, rows: &[u32]) -> (Term, Vec<String>) {
-        let scale = self.numbers.as_ref().map(|numbers| pick(numbers, rows));
-        let atoms = self.levels(rows);
-        let Some(crossed) = atoms.iter().cloned().reduce(|all, next| all.cross(&next)) else {
-            return (Term::Values(scale.unwrap_or_default()), vec![self.product.text.clone()]);
+        let locations = match &self.coordinates[..] {
+            [lat, lon] => rows.iter().map(|&row| [lat[row as usize], lon[row as usize]]).collect(),
+            _ => Vec::new(),
         };
-        let (mut columns, mut names) = (vec![0; crossed.count()], Vec::new());
-        for (column, &example) in columns.iter_mut().zip(&crossed.examples) {
-            let codes = || atoms.iter().map(|levels| levels.codes[example as usize] as usize);
-            if codes().all(|code| code > 0) {
-                let labelled = codes().zip(&atoms).zip(&self.categories);
-                names.push(self.product.name_at(labelled.map(|((code, levels), cells)| {
-                    cells.get(rows[levels.examples[code] as usize] as usize)
-                })));
-                *column = names.len() as u32;
+        Ok(Cut {
+            slice,
+            error_inputs: ErrorInputs { factors, locations, ..ErrorInputs::default() },
+            rows,
+        })
+    }
+
+    fn add_terms(&self, slice: &mut Slice, group: &Group, rows: &[u32]) -> Result<(), NoCut> {
+        let Slice { model, names, .. } = slice;
+        names.has_intercept = self.equation.intercept;
+        if names.has_intercept {
+            model.terms.push(Term::intercept(rows.len()));
+        }
+        let mut listed = [
+            Vec::from_iter(names.has_intercept.then(|| INTERCEPT.to_owned())),
+            Vec::new(),
+            Vec::new(),
+        ];
+        let mut width = model.terms.len();
+        let parts = [
+            (&self.terms, &mut model.terms, true),
+            (&self.instrumented, &mut model.instrumented, true),
+            (&self.instruments, &mut model.instruments, false),
+        ];
+        for ((values, terms, are_regressors), listed) in parts.into_iter().zip(&mut listed) {
+            for values in values {
+                let columns =
+                    values.columns(rows).map_err(|absent| NoCut::Absent(Box::new(absent)))?;
+                let (product, own) = (values.product, width..width + columns.names.len());
+                width = own.end;
+                if width > MAX_COLUMNS {
+                    return Err(too_wide(product, group, width));
+                }
+                let has_dummies = matches!(columns.term, Term::Dummies { .. });
+                if are_regressors {
+                    let texts = product.origins.iter().chain(has_dummies.then_some(&product.text));
+                    texts.for_each(|text| names.add_to_set(text, own.clone()));
+                }
+                if are_regressors && !columns.profile.is_empty() {
+                    let points = columns
+                        .profile
+                        .into_iter()
+                        .map(|(level, at)| (level, at.map(|at| own.start + at)));
+                    names
+                        .profiles
+                        .push(Profile { term: product.text.clone(), points: points.collect() });
+                }
+                terms.push(columns.term);
+                listed.extend(columns.names);
             }
         }
-        (Term::Dummies { factor: Factor::from_codes(pick(&columns, &crossed.codes)), scale }, names)
+        [names.terms, names.instrumented, names.instruments] = listed;
+        if names.has_intercept && names.regressors().skip(1).any(|name| name == INTERCEPT) {
+            return Err(NoCut::Refused(format!(
+                "has a term `{INTERCEPT}` beside its constant of that name. Leave it out."
+            )));
+        }
+        Ok(())
+    }
+
+    /// The names of the levels of each of a cut's clusters.
+    pub(crate) fn cluster_names(&self, cut: &Cut) -> Vec<Vec<String>> {
+        let ways = self.clusters.iter().zip(&cut.error_inputs.factors);
+        ways.map(|(values, factor)| values.level_names(factor, &cut.rows)).collect()
+    }
+
+    /// The names of a cut's fixed effects and slopes.
+    pub(crate) fn effect_names(&self, cut: &Cut) -> Vec<EffectNames> {
+        let model = &cut.slice.model;
+        let (mut levels, mut slopes) = (0..model.effects.len(), model.effects.len()..);
+        let factor = |part: usize| match part.checked_sub(model.effects.len()) {
+            Some(slope) => &model.slopes[slope].factor,
+            None => &model.effects[part],
+        };
+        let mut all: Vec<EffectNames> = Vec::new();
+        for (effect, (values, _)) in self.equation.effects.iter().zip(&self.effects) {
+            let constant = effect
+                .has_levels
+                .then(|| levels.next())
+                .flatten()
+                .map(|part| (part, INTERCEPT.to_owned()));
+            let own = effect
+                .slopes
+                .iter()
+                .zip(slopes.by_ref())
+                .map(|(atom, part)| (part, atom.text.clone()));
+            let terms: Vec<(usize, String)> = constant.into_iter().chain(own).collect();
+            match (all.iter_mut().find(|known| known.effect == effect.factor.text), terms.first()) {
+                (Some(known), _) => known.terms.extend(terms),
+                (None, Some(&(part, _))) => {
+                    let levels = values.level_names(factor(part), &cut.rows);
+                    all.push(EffectNames { effect: effect.factor.text.clone(), levels, terms });
+                }
+                (None, None) => {}
+            }
+        }
+        all
     }
 }
 
-fn numbers(atom: &Atom, frame: &Frame, undefined: &mut Undefined) -> Result<Vec<f64>, Error> {
-    let (numbers, count) = frame.evaluate_or_missing(&atom.expression)?;
-    undefined.add(&atom.text, numbers.len(), count_missing(&numbers), count);
-    Ok(numbers)
-}
-
-fn count_missing(numbers: &[f64]) -> usize {
-    numbers.iter().filter(|number| number.is_nan()).count()
-}
-
-fn advise_dummies(error: Error, atom: &Atom, frame: &Frame) -> Error {
-    match frame.evaluate(&atom.expression) {
-        Ok(column) if column.kind() != ColumnKind::Number => Error::new(format!(
-            "{error} If `{0}` names categories, wrap it in C(): C({0}).",
-            atom.expression
-        )),
-        _ => error,
+/// One column at a time, so that the model is never held twice.
+fn reorder(model: &mut Model, order: &[u32]) {
+    for numbers in
+        [&mut model.outcome].into_iter().chain(&mut model.weights).chain(&mut model.offset)
+    {
+        *numbers = pick(numbers, order);
     }
+    for term in model.terms.iter_mut().chain(&mut model.instrumented).chain(&mut model.instruments)
+    {
+        *term = term.select(order);
+    }
+    model.effects.iter_mut().for_each(|factor| *factor = factor.select(order));
+    model.slopes.iter_mut().for_each(|slope| *slope = slope.select(order));
 }
 
-fn too_wide(product: &Product, group: &Group, width: usize) -> Fault {
+fn too_wide(product: &Product, group: &Group, width: usize) -> NoCut {
     let place = if group.keys.is_empty() { String::new() } else { format!(" for {group}") };
-    let complaint = format!(
+    let absorbed = match product.atoms.iter().all(|atom| atom.coding.is_some()) {
+        true => "`y ~ x | county`",
+        false => "`y ~ z | county[[x]]` for a slope in each county",
+    };
+    NoCut::Refused(format!(
         "has {width} columns{place} once `{}` is added, and may have {MAX_COLUMNS}. Absorb a large \
-         set of dummies instead, by listing its column after a |, as in `y ~ x | county`.",
+         set of dummies instead, by listing its column after a |, as in {absorbed}.",
         product.text
-    );
-    Fault::key("model.formula", complaint)
+    ))
 }
 
-fn are_all_one(weights: &[f64]) -> bool {
-    weights.iter().all(|&weight| weight == 1.0)
-}
-
-fn pick<T: Copy>(values: &[T], rows: &[u32]) -> Vec<T> {
-    rows.iter().map(|&row| values[row as usize]).collect()
+impl NoCut {
+    /// The refusal of the formula at `key`.
+    pub(crate) fn refusal(self, key: &str) -> Fault {
+        match self {
+            Self::Refused(complaint) => Fault::key(key, complaint),
+            Self::Absent(absent) => Fault::key(key, absent),
+        }
+    }
 }

@@ -35,7 +35,12 @@ impl Places {
                     "is needed: the column that names a place.",
                 ));
             }
-            (None, None) if spec.theta.is_none() && spec.lat.is_none() && spec.lon.is_none() => {
+            (None, None)
+                if spec.theta.is_none()
+                    && spec.filter.is_none()
+                    && spec.lat.is_none()
+                    && spec.lon.is_none() =>
+            {
                 return Ok(None);
             }
             (None, _) => {
@@ -47,12 +52,16 @@ impl Places {
         };
         let (lat, lon) =
             (spec.lat.as_deref().unwrap_or("lat"), spec.lon.as_deref().unwrap_or("lon"));
-        let frame = loader
-            .load(&Selection::new("trade_costs.places", sources).unit(unit).columns([lat, lon]))?;
+        let selection =
+            Selection::new("trade_costs.places", sources).unit(unit).columns([lat, lon]);
+        let frame = loader.load(&spec.filter.iter().fold(selection, Selection::filter))?;
         frame.refuse_repeats(&[unit])?;
         let (levels, names) = frame.levels(unit)?;
         if names.len() > MAX_PLACES {
-            let complaint = format!("has {} places, and may have {MAX_PLACES}.", names.len());
+            let complaint = format!(
+                "has {} places, and may have {MAX_PLACES}. Select some with `trade_costs.filter`.",
+                names.len()
+            );
             return Err(Fault::key("trade_costs.places", complaint));
         }
         let (latitudes, longitudes) = (frame.numbers(lat)?, frame.numbers(lon)?);

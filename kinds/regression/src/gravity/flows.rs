@@ -1,5 +1,6 @@
 //! Shipments summed into flows, a batch of rows at a time.
 
+use std::collections::BTreeSet;
 use std::num::NonZeroU32;
 
 use foldhash::HashMap;
@@ -28,6 +29,18 @@ impl Flows {
     /// Origins and destinations, numbered within the group.
     pub(super) fn factors(&self) -> Vec<Factor> {
         self.ends.iter().map(|places| Factor::from_codes(Levels::of(places).codes)).collect()
+    }
+
+    /// The names of the levels of [`factors`](Self::factors).
+    pub(super) fn end_names(&self) -> Vec<Vec<String>> {
+        let names = |places: &Column| {
+            places
+                .take(&Levels::of(places).examples)
+                .values()
+                .map(|name| name.to_string())
+                .collect()
+        };
+        self.ends.iter().map(names).collect()
     }
 
     pub(super) fn into_table(self) -> Table {
@@ -91,7 +104,11 @@ impl Ledger {
             .weight(&data.weight)
             .columns(columns);
         let (mut ledger, mut incomplete) = (Self::default(), 0);
+        let mut dates = BTreeSet::new();
         loader.stream(&selection, |frame| {
+            let mut own = frame.dates();
+            own.dedup();
+            dates.extend(own);
             incomplete += ledger.add(data, &frame)?;
             Ok(())
         })?;
@@ -107,6 +124,18 @@ impl Ledger {
                 "{}: dropped {incomplete} of its shipments, for {reason}.",
                 data.table
             ));
+        }
+        if let Some((first, last)) = dates
+            .first()
+            .zip(dates.last())
+            .filter(|_| !data.time.iter().all(|time| data.by.contains(time)) && dates.len() > 1)
+        {
+            loader.warn(format!(
+        "The shipments of {} dates, from {first} to {last}, are summed into one cross-section. For an \
+         elasticity at each date, add `{}` to `data.by`; for a panel, use `regress`.",
+        dates.len(),
+        data.time.join("` and `")
+    ));
         }
         ledger.index = FlowIndex::default();
         Ok(ledger)

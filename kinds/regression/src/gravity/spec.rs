@@ -5,7 +5,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::fitting::{ErrorSpec, Estimator, Singletons, SmallSample};
-use isard_engine::data::{Names, Sources, data_section};
+use isard_engine::data::{Expr, Names, Sources, data_section};
 
 #[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -40,7 +40,7 @@ data_section! {
 #[serde(deny_unknown_fields, default)]
 pub(super) struct Model {
     pub(super) estimator: Estimator,
-    /// "iid", "robust", or clusters among `origin` and `destination`, such as "~origin".
+    /// "iid", "robust", "hc2", "hc3", or clusters or a jackknife among `origin` and `destination`, such as "~origin".
     pub(super) errors: Option<ErrorSpec>,
     pub(super) small_sample: SmallSample,
     pub(super) singletons: Singletons,
@@ -64,6 +64,8 @@ pub(super) struct TradeCosts {
     pub(super) places: Option<Sources>,
     /// The column that names a place.
     pub(super) unit: Option<String>,
+    /// Selects places, as in "state == 'OH'". Each group gets a row for every pair of them.
+    pub(super) filter: Option<Expr>,
     /// The column of latitudes, `lat` by default.
     pub(super) lat: Option<String>,
     /// The column of longitudes, `lon` by default.

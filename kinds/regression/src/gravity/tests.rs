@@ -142,3 +142,43 @@ fn mistakes_are_refused_with_their_cause() {
 fn the_example_gives_its_locked_results() {
     isard_engine::testing::check_example::<super::Gravity>(env!("CARGO_MANIFEST_DIR"));
 }
+
+#[test]
+fn the_errors_are_those_that_regress_gives_for_the_flows() {
+    let noisy =
+        |(at, row): (usize, &str)| format!("{}{}\n", row.trim_end_matches('1'), 1 + at * at % 7);
+    let shipments: String = noiseless().lines().enumerate().map(noisy).collect();
+    for errors in ["hc3", "jackknife ~ origin", "cluster ~ destination"] {
+        let [job, shipments, _] = files(&format!("[model]\nerrors = '{errors}'"), &shipments);
+        let regress = format!(
+            "kind = 'regress'\n[data]\ntable = {{ job = 'gravity.toml', table = 'flows' }}\nby = 'sector'\n\
+             [model]\nformula = 'log(value) ~ log(distance) | origin + destination'\nerrors = '{errors}'"
+        );
+        let harness =
+            Harness::new(isard_engine::Kinds::new(const { &[crate::GRAVITY, crate::REGRESS] }));
+        let chained = [("job.toml", regress), ("gravity.toml", job.1.clone()), shipments.clone()];
+        let errors = |files: &[_]| harness.run(files).unwrap().numbers("coefficients", "std_error");
+        assert_close(&errors(&[job, shipments]), &errors(&chained));
+    }
+    let serial = files("[model]\nerrors = 'DK(2)'", SHIPMENTS);
+    assert_says(&testing::refusal::<super::Gravity>(&serial), &["dates", "with `regress`"]);
+}
+
+#[test]
+fn summing_over_dates_is_warned_of() {
+    let is_warned = |by: &str| {
+        let mut files = files("time = 'year'\n[columns]\nyear = '2000 + o'", &noiseless());
+        files[0].1 = files[0].1.replace("by = 'sector'", by);
+        warns(&testing::run::<super::Gravity>(&files).unwrap(), "5 dates, from 2000 to 2004")
+    };
+    assert!(is_warned("by = 'sector'") && !is_warned("by = ['sector', 'year']"));
+}
+
+#[test]
+fn a_filter_selects_the_places_of_trade_costs() {
+    let ran = testing::run::<super::Gravity>(&files(
+        &format!("{COSTS}\nfilter = 'lat > 45'"),
+        &noiseless(),
+    ));
+    assert_eq!(texts(&ran.unwrap(), "trade_costs", "origin"), ["pole", "pole"]);
+}

@@ -6,7 +6,7 @@ mod link;
 #[cfg(test)]
 mod tests;
 
-use isard_models::regression::{Errors, Singletons};
+use isard_models::regression::Singletons;
 use isard_tables::exhibit::{Exhibit, Rows};
 use isard_tables::{Column, Levels, Table, Unmatched, Value};
 use schemars::JsonSchema;
@@ -15,8 +15,8 @@ use serde::{Deserialize, Serialize};
 use self::composition::Composition;
 use self::link::Link;
 use crate::fitting::{
-    self, Cut, ErrorSpec, Estimator, Fitted, Formula, Keep, Reporting, Slice, Undefined, Variables,
-    fit_seconds,
+    self, Cut, ErrorSpec, Fitted, Formula, Keep, Reporting, Settled, Size, Slice, Undefined,
+    Variables, single_equation,
 };
 use isard_engine::Fault;
 use isard_engine::data::{Group, Loader, Names, Sources, data_section};
@@ -59,11 +59,17 @@ struct Model {
 }
 
 #[derive(Serialize, Deserialize)]
-pub(crate) struct PreparedGroup {
+pub(crate) struct Prepared {
+    groups: Vec<PreparedGroup>,
+    /// The rows that have no `by` value.
+    ungrouped: usize,
+}
+
+#[derive(Serialize, Deserialize)]
+struct PreparedGroup {
     group: Group,
     places: Ref<Places>,
-    rows: usize,
-    columns: usize,
+    size: Size,
 }
 
 /// One group's places, in the order of their names.
@@ -80,12 +86,12 @@ struct Places {
 impl Kind for Impute {
     const NAME: &'static str = "impute";
     const SUMMARY: &'static str = "Predictions by regression for the places that lack a value";
-    const VERSION: u32 = 2;
-    const STEPS: &'static [StepType] = &[StepType::of::<Predict>()];
+    const VERSION: u32 = 3;
+    const STEPS: &'static [StepType] = &[StepType::of::<Predict>(), StepType::of::<Settled>()];
     const LATE_KEYS: &'static [&'static str] = &[];
 
     type Spec = Spec;
-    type Prepared = Vec<PreparedGroup>;
+    type Prepared = Prepared;
 
     fn sources(spec: &Spec) -> Vec<&Sources> {
         let composition = spec.model.composition.iter().map(|composition| &composition.table);
@@ -98,6 +104,13 @@ impl Kind for Impute {
         slices: &Slices,
     ) -> Result<Self::Prepared, Fault> {
         let Spec { data, model: Model { formula, link, composition } } = &job.spec;
+        let formula = &single_equation(job, formula, 1)?;
+        formula.warnings.iter().for_each(|warning| loader.warn(warning.clone()));
+        if formula.effects.iter().any(|effect| !effect.slopes.is_empty()) {
+            let complaint =
+                "may have no slopes after the |. Write them as terms, such as `factor(g):x`.";
+            return Err(Fault::key("model.formula", complaint));
+        }
         if !formula.instrumented.is_empty() {
             return Err(Fault::key(
                 "model.formula",
@@ -117,7 +130,7 @@ impl Kind for Impute {
             .by(&data.by)
             .unit(&data.unit)
             .weight(&data.weight)
-            .expressions(formula.expressions(&[]));
+            .expressions(formula.expressions());
         let frame = loader.load(&selection)?;
         frame.refuse_repeats(
             &data.by.iter().chain([&data.unit]).map(String::as_str).collect::<Vec<_>>(),
@@ -138,7 +151,7 @@ impl Kind for Impute {
             composition.as_ref().map(|it| it.terms(&data.unit, &units, loader)).transpose()?;
         let (products, values): (Vec<_>, Vec<_>) = added.into_iter().flatten().unzip();
         let mut undefined = Undefined::default();
-        let mut variables = Variables::evaluate(formula, &[], &frame, &mut undefined)?;
+        let mut variables = Variables::evaluate(formula, None, &frame, &mut undefined)?;
         undefined.warn(&frame, loader);
         variables.outcome = observed.iter().map(|&value| link.apply(value)).collect();
         products
@@ -150,18 +163,20 @@ impl Kind for Impute {
         let prepare_group = |(group, mut members): (Group, Vec<u32>)| {
             members.sort_by_key(|&row| order[row as usize]);
             (0..).zip(&members).for_each(|(place, &row)| place_of[row as usize] = place);
-            let Cut { slice, rows, .. } =
-                variables.cut(&group, members.clone(), Keep::Predictable)?;
-            let columns = slice.width();
+            let Cut { slice, rows, .. } = variables
+                .cut(&group, members.clone(), Keep::Predictable)
+                .map_err(|cause| cause.refusal("model.formula"))?;
+            let size = Size { rows: members.len(), ..slice.size() };
             let places = slices.put(&Places {
                 names: units.take(&members),
                 observed: members.iter().map(|&row| observed[row as usize]).collect(),
                 of_rows: rows.iter().map(|&row| place_of[row as usize]).collect(),
                 slice,
             })?;
-            Ok(PreparedGroup { group, places, rows: members.len(), columns })
+            Ok(PreparedGroup { group, places, size })
         };
-        frame.groups().into_iter().map(prepare_group).collect()
+        let groups = frame.groups().into_iter().map(prepare_group).collect::<Result<_, Fault>>()?;
+        Ok(Prepared { groups, ungrouped: frame.ungrouped() })
     }
 
     fn plan(
@@ -170,20 +185,24 @@ impl Kind for Impute {
         planner: &mut Planner,
     ) -> Result<(), Fault> {
         let Spec { data, model } = &job.spec;
-        for &PreparedGroup { ref group, places, rows, columns } in prepared {
-            let seconds = 2.0 * fit_seconds(rows, columns, model.formula.effects.len());
-            let (unit, reporting) = (data.unit.clone(), Reporting::of(job));
+        for &PreparedGroup { ref group, places, size } in &prepared.groups {
+            let (unit, reporting, seconds) =
+                (data.unit.clone(), Reporting::of(job), 2.0 * size.seconds());
             planner.deliver(group, Predict { places, link: model.link, unit, reporting, seconds });
+        }
+        if prepared.ungrouped > 0 {
+            let (group, counted) = fitting::ungrouped(&job.spec.data.by, prepared.ungrouped);
+            planner.deliver(&group, Settled(Ok(counted)));
         }
         Ok(())
     }
 
-    fn outline(job: &Job<Spec>, prepared: &Self::Prepared) -> Outline {
-        let Data { by, unit, .. } = &job.spec.data;
-        let columns = Columns::new().keys(&**by).keys([unit]).numbers(["value"]).flags(["imputed"]);
-        fitting::outline(by, prepared.len(), prepared.iter().map(|group| group.columns).sum())
-            .table("imputed", prepared.iter().map(|group| group.rows).sum(), columns)
-            .headline("coefficients", "estimate", &["term"])
+    fn outline(job: &Job<Spec>, Prepared { groups, .. }: &Prepared) -> Outline {
+        let keys = Columns::new().keys(&*job.spec.data.by);
+        let imputed =
+            keys.clone().keys([&job.spec.data.unit]).numbers(["value"]).flags(["imputed"]);
+        fitting::outline(&keys, groups.len(), groups.iter().map(|group| group.size.columns).sum())
+            .table("imputed", groups.iter().map(|group| group.size.rows).sum(), imputed)
     }
 
     fn exhibits(
@@ -197,7 +216,7 @@ impl Kind for Impute {
         else {
             return Ok(Vec::new());
         };
-        let mut formula = model.formula.clone();
+        let mut formula = single_equation(job, &model.formula, 1)?;
         let plot = Rows::of(&checks)
             .keep("observed", |value| !value.is_missing())
             .plot("predicted", "observed")
@@ -206,13 +225,13 @@ impl Kind for Impute {
             .y_label(format!("Observed {}", formula.outcome.text))
             .diagonal();
         formula.outcome.text = model.link.describe(&formula.outcome.text);
-        let description = fitting::describe(&formula, Estimator::Ols);
+        let description = fitting::describe(&formula);
         Ok(vec![
             plot.scatter("predicted", "Predictions for the places that were observed")
                 .with_caption(
                     "These places were fitted, so expect imputed values to err somewhat more.",
                 ),
-            fitting::regression_table(&coefficients, &fit, by, &description, &ErrorSpec::Iid),
+            fitting::regression_table(&coefficients, &fit, by, &description, &ErrorSpec::iid()),
         ])
     }
 
@@ -234,7 +253,7 @@ struct Predict {
 
 impl Step for Predict {
     const STAGE: &'static str = "fit";
-    const VERSION: u32 = 2;
+    const VERSION: u32 = 3;
     type Output = Delivery;
 
     fn seconds(&self) -> f64 {
@@ -266,7 +285,7 @@ impl Step for Predict {
             Table::new().with(&self.unit, names).with("value", values).with("imputed", is_imputed);
         let checks = Table::new().with("observed", observed).with("predicted", predicted);
         Ok(fitted
-            .delivery(&Errors::Iid, self.reporting)?
+            .plain_delivery(self.reporting)?
             .table("imputed", imputed.take(&known))
             .figure_data("predicted", checks)
             .warnings((!unknown.is_empty()).then_some(warning)))

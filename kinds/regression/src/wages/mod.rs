@@ -5,7 +5,7 @@ mod example;
 #[cfg(test)]
 mod tests;
 
-use isard_models::regression::{Errors, Singletons};
+use isard_models::regression::Singletons;
 use isard_tables::exhibit::{Exhibit, Rows};
 use isard_tables::{Column, Levels, Table};
 use schemars::JsonSchema;
@@ -13,8 +13,8 @@ use serde::{Deserialize, Serialize};
 
 use self::compensation::Compensation;
 use crate::fitting::{
-    self, Cut, ErrorSpec, Estimator, Fitted, Formula, Keep, Product, Reporting, Slice, Undefined,
-    Variables, fit_seconds,
+    self, Cut, Equation, ErrorSpec, Fitted, Formula, Keep, Reporting, Settled, Size, Slice,
+    Undefined, Variables, equation_on, single_equation,
 };
 use isard_engine::Fault;
 use isard_engine::data::{Group, Loader, Names, Sources, data_section};
@@ -57,26 +57,31 @@ struct Model {
 }
 
 #[derive(Serialize, Deserialize)]
-pub(crate) struct PreparedGroup {
+pub(crate) struct Prepared {
+    groups: Vec<PreparedGroup>,
+    /// The rows that have no `by` value.
+    ungrouped: usize,
+}
+
+#[derive(Serialize, Deserialize)]
+struct PreparedGroup {
     group: Group,
     slice: Ref<Slice>,
     /// The name of each level of the slice's fixed effect.
     places: Ref<Column>,
-    place_count: usize,
-    rows: usize,
-    columns: usize,
+    size: Size,
 }
 
 impl Kind for Wages {
     const NAME: &'static str = "wages";
     const SUMMARY: &'static str =
         "The wage of an identical worker in each place, from survey records";
-    const VERSION: u32 = 2;
-    const STEPS: &'static [StepType] = &[StepType::of::<Adjust>()];
+    const VERSION: u32 = 3;
+    const STEPS: &'static [StepType] = &[StepType::of::<Adjust>(), StepType::of::<Settled>()];
     const LATE_KEYS: &'static [&'static str] = &[];
 
     type Spec = Spec;
-    type Prepared = Vec<PreparedGroup>;
+    type Prepared = Prepared;
 
     fn sources(spec: &Spec) -> Vec<&Sources> {
         let compensation = spec.compensation.iter().map(|compensation| &compensation.table);
@@ -89,39 +94,44 @@ impl Kind for Wages {
         slices: &Slices,
     ) -> Result<Self::Prepared, Fault> {
         let Spec { data, compensation, .. } = &job.spec;
-        let formula = job.spec.formula()?;
+        let equation = equation(job, 1)?;
         let selection = data
             .select("data.table", &data.table)
             .by(&data.by)
             .allow_repeats()
             .weight(&data.weight)
             .columns(compensation.iter().flat_map(|compensation| compensation.on.keys()))
-            .expressions(formula.expressions(&[]));
+            .expressions(equation.expressions());
         let frame = loader.load(&selection)?;
+        let equation = equation_on(&frame, &equation, |step| self::equation(job, step), loader)?;
         let mut undefined = Undefined::default();
-        let mut variables = Variables::evaluate(&formula, &[], &frame, &mut undefined)?;
+        let mut variables = Variables::evaluate(&equation, None, &frame, &mut undefined)?;
         undefined.warn_of_blanks(&frame, loader);
         undefined.warn(&frame, loader);
         if let Some(compensation) = compensation {
             compensation.raise(&mut variables.outcome, &frame, loader)?;
         }
-        let (members, units) = (frame.groups(), frame.column(&data.unit)?);
+        let (members, units, ungrouped) =
+            (frame.groups(), frame.column(&data.unit)?, frame.ungrouped());
         drop(frame);
 
         let prepare_group = |(group, rows)| {
-            let Cut { slice, rows, .. } = variables.cut(&group, rows, Keep::Complete)?;
+            let Cut { slice, rows, .. } = variables
+                .cut(&group, rows, Keep::Complete)
+                .map_err(|cause| cause.refusal("model.formula"))?;
             let units = units.take(&rows);
             let places = units.take(&Levels::of(&units).examples);
             Ok(PreparedGroup {
                 group,
-                place_count: places.len(),
-                rows: rows.len(),
-                columns: slice.width(),
+                size: slice.size(),
                 slice: slices.put(&slice)?,
                 places: slices.put(&places)?,
             })
         };
-        members.into_iter().map(prepare_group).collect()
+        Ok(Prepared {
+            groups: members.into_iter().map(prepare_group).collect::<Result<_, Fault>>()?,
+            ungrouped,
+        })
     }
 
     fn plan(
@@ -129,20 +139,23 @@ impl Kind for Wages {
         prepared: &Self::Prepared,
         planner: &mut Planner,
     ) -> Result<(), Fault> {
-        for &PreparedGroup { ref group, slice, places, rows, columns, .. } in prepared {
+        for &PreparedGroup { ref group, slice, places, size } in &prepared.groups {
             let (unit, reporting) = (job.spec.data.unit.clone(), Reporting::of(job));
-            let seconds = fit_seconds(rows, columns, 1);
-            planner.deliver(group, Adjust { slice, places, unit, reporting, seconds });
+            planner
+                .deliver(group, Adjust { slice, places, unit, reporting, seconds: size.seconds() });
+        }
+        if prepared.ungrouped > 0 {
+            let (group, counted) = fitting::ungrouped(&job.spec.data.by, prepared.ungrouped);
+            planner.deliver(&group, Settled(Ok(counted)));
         }
         Ok(())
     }
 
-    fn outline(job: &Job<Spec>, prepared: &Self::Prepared) -> Outline {
-        let Data { by, unit, .. } = &job.spec.data;
-        let columns = Columns::new().keys(&**by).keys([unit]).numbers(["wage"]).counts(["n"]);
-        fitting::outline(by, prepared.len(), prepared.iter().map(|group| group.columns).sum())
-            .table("wages", prepared.iter().map(|group| group.place_count).sum(), columns)
-            .headline("coefficients", "estimate", &["term"])
+    fn outline(job: &Job<Spec>, Prepared { groups, .. }: &Prepared) -> Outline {
+        let keys = Columns::new().keys(&*job.spec.data.by);
+        let wages = keys.clone().keys([&job.spec.data.unit]).numbers(["wage"]).counts(["n"]);
+        fitting::outline(&keys, groups.len(), groups.iter().map(|group| group.size.columns).sum())
+            .table("wages", groups.iter().map(|group| group.size.levels).sum(), wages)
     }
 
     fn exhibits(
@@ -158,11 +171,11 @@ impl Kind for Wages {
         };
         let plot =
             Rows::of(&wages).plot(unit.as_str(), "wage").series(&by[..]).y_label("Wage").sorted();
-        let description = fitting::describe(&job.spec.formula()?, Estimator::Ols);
+        let description = fitting::describe(&equation(job, 1)?);
         Ok(vec![
             plot.dots("wages", "The wage of an identical worker")
                 .with_caption("Each place's wage for a worker with the mean traits of the group."),
-            fitting::regression_table(&coefficients, &fit, by, &description, &ErrorSpec::Iid),
+            fitting::regression_table(&coefficients, &fit, by, &description, &ErrorSpec::iid()),
             fitting::sample_table(&fit, by),
         ])
     }
@@ -172,22 +185,21 @@ impl Kind for Wages {
     }
 }
 
-impl Spec {
-    /// The user's formula with an effect for each place.
-    fn formula(&self) -> Result<Formula, Fault> {
-        let formula = &self.model.formula;
-        if !matches!(formula.outcome.expression.as_call(), Some(("log", _))) {
-            let complaint =
-                format!("must have a log on its left, as in `log({}) ~ …`.", formula.outcome.text);
-            return Err(Fault::key("model.formula", complaint));
-        }
-        if formula.has_bars() {
-            let complaint = "may have no | part. The effects of `data.unit` are added for you; write \
-                             others as dummies, such as C(year).";
-            return Err(Fault::key("model.formula", complaint));
-        }
-        Ok(Formula { effects: vec![Product::of_column(&self.data.unit)], ..formula.clone() })
+/// The user's formula with an effect for each place. A step in time is `step` periods.
+fn equation(job: &Job<Spec>, step: u32) -> Result<Equation, Fault> {
+    let Spec { data, model, .. } = &job.spec;
+    let own = single_equation(job, &model.formula, step)?;
+    if !matches!(own.outcome.expression.as_call(), Some(("log", _))) {
+        let complaint =
+            format!("must have a log on its left, as in `log({}) ~ …`.", own.outcome.text);
+        return Err(Fault::key("model.formula", complaint));
     }
+    if !own.effects.is_empty() || !own.instrumented.is_empty() {
+        let complaint = "may have no | part. The effects of `data.unit` are added for you; write \
+                         others as dummies, such as C(year).";
+        return Err(Fault::key("model.formula", complaint));
+    }
+    single_equation(job, &model.formula.absorbing(&data.unit), step)
 }
 
 /// One group's fit and wages.
@@ -203,7 +215,7 @@ struct Adjust {
 
 impl Step for Adjust {
     const STAGE: &'static str = "fit";
-    const VERSION: u32 = 2;
+    const VERSION: u32 = 3;
     type Output = Delivery;
 
     fn seconds(&self) -> f64 {
@@ -235,6 +247,6 @@ impl Step for Adjust {
             .with(&self.unit, reader.take(self.places)?)
             .with("wage", wages)
             .with("n", workers);
-        Ok(fitted.delivery(&Errors::Iid, self.reporting)?.table("wages", wages))
+        Ok(fitted.plain_delivery(self.reporting)?.table("wages", wages))
     }
 }

@@ -65,3 +65,68 @@ fn mistakes_are_refused_with_their_cause() {
 fn the_example_gives_its_locked_results() {
     isard_engine::testing::check_example::<super::Wages>(env!("CARGO_MANIFEST_DIR"));
 }
+
+/// Solves the normal equations by Gauss-Jordan elimination. Each row ends in its outcome.
+fn least_squares(rows: &[Vec<f64>], weights: &[f64]) -> Vec<f64> {
+    let width = rows[0].len() - 1;
+    let product =
+        |i: usize, j: usize| rows.iter().zip(weights).map(|(row, w)| w * row[i] * row[j]).sum();
+    let mut system: Vec<Vec<f64>> =
+        (0..width).map(|i| (0..=width).map(|j| product(i, j)).collect()).collect();
+    for pivot in 0..width {
+        let own: Vec<f64> = system[pivot].iter().map(|cell| cell / system[pivot][pivot]).collect();
+        for (at, equation) in system.iter_mut().enumerate() {
+            let share = equation[pivot] - f64::from(at == pivot);
+            equation.iter_mut().zip(&own).for_each(|(cell, own)| *cell -= share * own);
+        }
+    }
+    system.iter().map(|equation| equation[width]).collect()
+}
+
+#[test]
+fn wages_are_those_of_a_regression_on_a_dummy_for_each_place() {
+    const PLACES: usize = 6;
+    let mut draws = crate::fitting::Draws::new(7);
+    let (mut csv, mut rows, mut weights) =
+        ("place,degree,age,pay,w,industry\n".to_owned(), Vec::new(), Vec::new());
+    for _ in 0..300 {
+        // Graduates crowd into the places that pay most, so raw means would mislead.
+        let place = draws.below(PLACES);
+        let degree = draws.below(2 + place / 2).min(2);
+        let (age, weight, industry) =
+            (draws.between(2.0, 6.0), draws.between(1.0, 9.0), draws.below(2));
+        let pay = (0.1 * place as f64 + 0.3 * degree as f64 + 0.2 * age + draws.normal(0.4)).exp();
+        csv += &format!("{place},{degree},{age},{pay},{weight},{}\n", ["a", "b"][industry]);
+        let dummies = (0..PLACES).map(|own| f64::from(own == place));
+        let compensation = pay * [(0.12 + 0.3) / (0.1 + 0.2), 1.0][industry];
+        rows.push(
+            dummies
+                .chain([
+                    f64::from(degree == 1),
+                    f64::from(degree == 2),
+                    age,
+                    age * age,
+                    compensation.ln(),
+                ])
+                .collect(),
+        );
+        weights.push(weight);
+    }
+    let solved = least_squares(&rows, &weights);
+    let mean = |at: usize| {
+        rows.iter().zip(&weights).map(|(row, w)| w * row[at]).sum::<f64>()
+            / weights.iter().sum::<f64>()
+    };
+    let mean_worker: f64 = (PLACES..solved.len()).map(|at| solved[at] * mean(at)).sum();
+    let wanted: Vec<f64> =
+        solved[..PLACES].iter().map(|effect| (effect + mean_worker).exp()).collect();
+
+    let ran = testing::run::<super::Wages>(&files(
+        "log(pay) ~ 0 + factor(degree) + age + age^2",
+        COMPENSATION,
+        &csv,
+    ))
+    .unwrap();
+    assert_close(&ran.numbers("wages", "wage"), &wanted);
+    assert_close(&ran.numbers("coefficients", "estimate"), &solved[PLACES..]);
+}

@@ -1,44 +1,14 @@
+//! Samples, estimates and their reuse.
+
+use isard_engine::step::{decode, encode};
 use isard_models::regression::{Factor, Model};
 
-use crate::fitting::Draws;
-use isard_engine::step::{decode, encode};
-use isard_engine::testing::{self, Harness, Ran};
-use isard_engine::testing::{assert_close, assert_says, texts, warns};
-
-const HEADER: &str = "g,firm,year,kind,y,x,z,w\n";
-
-/// Two groups of 12 firms over 8 years.
-fn rows() -> Vec<String> {
-    let mut draws = Draws::new(1);
-    let row = |index: usize| {
-        let (g, firm, year) = (["a", "b"][index / 96], index / 8 % 12, 2000 + index % 8);
-        let (kind, z) = (["p", "q", "r"][draws.below(3)], draws.normal(1.0));
-        let x = z + draws.normal(0.5);
-        let y = (0.4 * x + 0.1 * firm as f64 + draws.normal(0.3)).exp();
-        format!("{g},{firm:03},{year},{kind},{y},{x},{z},{}\n", 1 + draws.below(4))
-    };
-    (0..192).map(row).collect()
-}
-
-fn files(data: &str, model: &str, csv: &str) -> [(&'static str, String); 2] {
-    let job = format!("kind = 'regress'\n[data]\ntable = 'd.csv'\n{data}\n[model]\n{model}");
-    [("job.toml", job), ("d.csv", csv.to_owned())]
-}
-
-fn panel(data: &str, model: &str) -> [(&'static str, String); 2] {
-    files(data, model, &format!("{HEADER}{}", rows().concat()))
-}
-
-fn fit(formula: &str) -> Ran {
-    testing::run::<super::Regress>(&panel("", &format!("formula = '{formula}'"))).unwrap()
-}
+use super::*;
 
 #[test]
 fn a_line_through_four_points_has_its_textbook_table() {
     let csv = "x,y\n0,1\n1,3\n2,2\n3,6\n";
-    let ran =
-        testing::run::<super::Regress>(&files("", "formula = 'y ~ x'\n[output]\nlevel = 0.9", csv))
-            .unwrap();
+    let ran = run(&files("", "formula = 'y ~ x'\n[output]\nlevel = 0.9", csv)).unwrap();
     assert_eq!(texts(&ran, "coefficients", "term"), ["Intercept", "x"]);
     assert_close(&ran.numbers("coefficients", "estimate"), &[0.9, 1.4]);
     assert_close(&ran.numbers("fit", "r2"), &[0.7]);
@@ -68,7 +38,6 @@ fn products_with_dummies_equal_their_expressions() {
         "y ~ x + I(x * (kind == \"q\")) + x:I(kind == \"r\") + I(kind == \"q\" and year > 2003) \
          + I(kind == \"r\" and year > 2003)",
     );
-    let estimates = |ran: &Ran| ran.numbers("coefficients", "estimate");
     assert_close(&estimates(&products), &estimates(&spelled));
 }
 
@@ -94,7 +63,7 @@ fn every_row_is_used_missing_a_singleton_or_separated() {
     let csv = "f,y,x,w\n1,1,1,1\n1,2,3,1\n1,0,2,1\n1,,1,1\n1,3,0,1\n1,3,1,0\n,3,1,1\n\
                2,5,1,1\n3,0,1,1\n3,0,2,1\n";
     let model = "formula = 'y ~ log(x) | f'\nestimator = 'ppml'";
-    let ran = testing::run::<super::Regress>(&files("weight = 'w'", model, csv)).unwrap();
+    let ran = run(&files("weight = 'w'", model, csv)).unwrap();
     let counts =
         ["n", "missing", "singletons", "separated"].map(|name| ran.numbers("fit", name)[0]);
     assert_eq!(counts, [3.0, 4.0, 1.0, 2.0]);
@@ -106,32 +75,23 @@ fn a_row_without_a_unit_or_a_date_is_missing_in_its_group() {
     let strays = "a,,2000,p,1,1,1,1\nb,001,,p,1,1,1,1\nb,,,p,1,1,1,1\n,001,2000,p,1,1,1,1\n";
     let csv = format!("{HEADER}{strays}{}", rows().concat());
     let missing = |keys: &str| {
-        testing::run::<super::Regress>(&files(keys, "formula = 'y ~ x'", &csv))
-            .unwrap()
-            .numbers("fit", "missing")
+        run(&files(keys, "formula = 'y ~ x'", &csv)).unwrap().numbers("fit", "missing")
     };
-    assert_eq!(missing("by = 'g'\nunit = 'firm'\ntime = 'year'"), [1.0, 2.0]);
+    // The last row of `fit` counts the row that has no group.
+    assert_eq!(missing("by = 'g'\nunit = 'firm'\ntime = 'year'"), [1.0, 2.0, 1.0]);
     assert_eq!(missing("time = 'year'"), [2.0]);
 }
 
 #[test]
 fn undefined_values_are_counted_once_over_all_groups_and_terms() {
     let csv = "g,x,y\na,0,1\na,1,3\na,2,2\nb,-1,1\nb,1,1\n";
-    let ran = testing::run::<super::Regress>(&files(
-        "by = 'g'",
-        "formula = 'y ~ log(x) + x:log(x)'",
-        csv,
-    ))
-    .unwrap();
+    let ran = run(&files("by = 'g'", "formula = 'y ~ log(x) + x:log(x)'", csv)).unwrap();
     assert!(warns(&ran, "`log(x)` has no finite value in 2 of 5 rows"));
 }
 
 #[test]
 fn lags_follow_each_units_calendar() {
-    let ran = testing::run::<super::Regress>(&panel(
-        "by = 'g'\nunit = 'firm'\ntime = 'year'",
-        "formula = 'y ~ lag(x, 2)'",
-    ));
+    let ran = run(&panel("by = 'g'\nunit = 'firm'\ntime = 'year'", "formula = 'y ~ lag(x, 2)'"));
     assert_eq!(ran.unwrap().numbers("fit", "missing"), [24.0, 24.0]);
 }
 
@@ -139,19 +99,15 @@ fn lags_follow_each_units_calendar() {
 fn the_order_of_rows_changes_no_bit() {
     let model = "formula = 'y ~ x + C(kind) | year'\nerrors = '~firm + year'";
     let reversed: String = rows().into_iter().rev().collect();
-    let forward = testing::run::<super::Regress>(&panel("weight = 'w'", model)).unwrap();
-    let backward = testing::run::<super::Regress>(&files(
-        "weight = 'w'",
-        model,
-        &format!("{HEADER}{reversed}"),
-    ));
+    let forward = run(&panel("weight = 'w'", model)).unwrap();
+    let backward = run(&files("weight = 'w'", model, &format!("{HEADER}{reversed}")));
     assert_eq!(forward.table("coefficients"), backward.unwrap().table("coefficients"));
 }
 
 #[test]
 fn only_the_group_whose_rows_changed_is_fitted_again() {
     let (harness, model) =
-        (Harness::of::<super::Regress>(), "formula = 'y ~ C(kind) | firm'\nerrors = '~year'");
+        (Harness::of::<Regress>(), "formula = 'y ~ C(kind) | firm'\nerrors = '~year'");
     assert_eq!(harness.run(&panel("by = 'g'\nweight = 'w'", model)).unwrap().computed("fit"), 2);
     // The new row comes first, and brings a level to every column.
     let csv = format!("{HEADER}a,-5,1990,k,1,1,1,2.5\n{}", rows().concat());
@@ -165,10 +121,9 @@ fn only_the_group_whose_rows_changed_is_fitted_again() {
 fn points_that_differ_in_their_errors_share_a_fit() {
     let model = "formula = 'y ~ x | firm'\nestimator = 'ppml'";
     let sweep = "[sweep]\n'model.errors' = ['iid', '~year', '~firm^kind']";
-    let swept = testing::run::<super::Regress>(&panel("", &format!("{model}\n{sweep}"))).unwrap();
+    let swept = run(&panel("", &format!("{model}\n{sweep}"))).unwrap();
     assert_eq!(swept.computed("shared fits"), 1);
-    let alone =
-        testing::run::<super::Regress>(&panel("", &format!("{model}\nerrors = '~year'"))).unwrap();
+    let alone = run(&panel("", &format!("{model}\nerrors = '~year'"))).unwrap();
     let errors = swept.table("coefficients").matching("model.errors", "~year").unwrap();
     assert_eq!(errors.get("std_error"), alone.table("coefficients").get("std_error"));
 }
@@ -176,8 +131,7 @@ fn points_that_differ_in_their_errors_share_a_fit() {
 #[test]
 fn a_group_without_rows_fails_alone() {
     let csv = "g,x,y\na,0,1\na,1,3\na,2,2\nb,1,\n";
-    let ran = testing::run::<super::Regress>(&files("by = 'g'", "formula = 'y ~ C(x > 0)'", csv))
-        .unwrap();
+    let ran = run(&files("by = 'g'", "formula = 'y ~ C(x > 0)'", csv)).unwrap();
     assert_eq!(texts(&ran, "fit", "g"), ["a"]);
     assert_says(&format!("{:?}", ran.failures()), &["no rows are left: 1 missing"]);
 }
@@ -185,7 +139,7 @@ fn a_group_without_rows_fails_alone() {
 #[test]
 fn mistakes_are_refused_with_their_remedy() {
     let mistakes: [(&str, &str, &[&str]); 8] = [
-        ("", "formula = 'y ~ x*z'", &["model.formula", "at character 6", "a:b"]),
+        ("", "formula = 'y ~ x/z'", &["model.formula", "at character 6", "I(a / b)"]),
         ("", "formula = 'y ~ x | frim'", &["`frim`", "Did you mean `firm`?"]),
         ("", "formula = 'y ~ kind'", &["d.csv, row", "`kind`", "wrap it in C()"]),
         ("weight = 'x'", "formula = 'y ~ z'", &["d.csv, row", "`x` is -"]),
@@ -199,25 +153,21 @@ fn mistakes_are_refused_with_their_remedy() {
         ("", "formula = 'y ~ x'\nerrors = 'firm'", &["model.errors", "~state"]),
     ];
     for (data, model, words) in mistakes {
-        assert_says(&testing::refusal::<super::Regress>(&panel(data, model)), words);
+        assert_says(&refusal(&panel(data, model)), words);
     }
 }
 
 #[test]
 fn a_column_cannot_take_the_name_of_the_constant() {
     let csv = "Intercept,y\n0,1\n1,3\n2,2\n3,6\n";
-    let refusal = testing::refusal::<super::Regress>(&files("", "formula = 'y ~ Intercept'", csv));
+    let refusal = refusal(&files("", "formula = 'y ~ Intercept'", csv));
     assert_says(&refusal, &["model.formula", "`Intercept`"]);
 }
 
 #[test]
 fn thousands_of_dummies_are_refused() {
     let csv: String = (0..3000).map(|row| format!("{row},{}\n", row % 7)).collect();
-    let message = testing::refusal::<super::Regress>(&files(
-        "",
-        "formula = 'y ~ C(id)'",
-        &format!("id,y\n{csv}"),
-    ));
+    let message = refusal(&files("", "formula = 'y ~ C(id)'", &format!("id,y\n{csv}")));
     assert_says(&message, &["3000 columns", "`C(id)`", "after a |"]);
 }
 
@@ -232,7 +182,7 @@ fn a_stored_model_comes_back_whatever_its_number_of_levels() {
 #[test]
 fn each_term_whose_blanks_cost_rows_is_named() {
     let csv = "x,y,k\n0,1,a\n1,3,b\n2,2,a\n3,6,b\n5,4,a\n,2,a\n4,1,\n6,5,\n";
-    let ran = testing::run::<super::Regress>(&files("", "formula = 'y ~ x + C(k)'", csv)).unwrap();
+    let ran = run(&files("", "formula = 'y ~ x + C(k)'", csv)).unwrap();
     assert!(warns(&ran, "`x` is missing in 1 of 8 rows"));
     assert!(warns(&ran, "`C(k)` is missing in 2 of 8 rows"));
     assert!(!warns(&ran, "`y` is missing"));
@@ -240,5 +190,5 @@ fn each_term_whose_blanks_cost_rows_is_named() {
 
 #[test]
 fn the_example_gives_its_locked_results() {
-    isard_engine::testing::check_example::<super::Regress>(env!("CARGO_MANIFEST_DIR"));
+    isard_engine::testing::check_example::<Regress>(env!("CARGO_MANIFEST_DIR"));
 }

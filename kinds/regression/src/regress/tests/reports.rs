@@ -1,0 +1,49 @@
+//! The table of estimates and the charts.
+
+use isard_tables::exhibit::{Body, Cell, Exhibit, Grid};
+
+use super::*;
+
+fn exhibit(ran: &Ran, name: &str) -> Exhibit {
+    ran.exhibits().into_iter().find(|exhibit| exhibit.name == name).unwrap()
+}
+
+fn estimates_table(ran: &Ran) -> Grid {
+    let Body::Table(grid) = exhibit(ran, "regression").body else { panic!("it is a table") };
+    grid
+}
+
+fn labels(rows: &[Vec<Cell>]) -> Vec<&str> {
+    rows.iter().map(|row| if let Cell::Text(text) = &row[0] { text.as_str() } else { "" }).collect()
+}
+
+#[test]
+fn models_stand_side_by_side_under_their_outcomes() {
+    let models = "[[models]]\nformula = 'y ~ x*w + factor(kind) | firm'\n\
+                  [[models]]\nname = 'IV'\nformula = 'log(y) ~ 1 | firm[year] | x ~ z'\nerrors = '~firm'\n\
+                  [labels]\nx = 'Tariff'\nfirm = 'Firm'\n'factor(kind)' = ''\nfrim = 'Firm'";
+    let ran = dated(models);
+    let grid = estimates_table(&ran);
+    assert_eq!(grid.header, ["", "y\n(1)", "log(y)\n(2) IV"]);
+    assert_eq!(labels(&grid.rows), ["Tariff", "w", "Tariff × w"]);
+    let footer = "Firm effects; Firm slopes on year; Observations; Clusters; R²; Within R²; First-stage Wald, Tariff; Estimator; Errors";
+    assert_eq!(labels(&grid.footer).join("; "), footer);
+    assert_eq!(grid.footer[1][1..], [Cell::Empty, Cell::Text("Yes".into())]);
+    assert!(
+        warns(&ran, "`frim`, which is no term") && texts(&ran, "coefficients", "term")[0] == "x"
+    );
+}
+
+#[test]
+fn no_term_is_cut_from_the_table() {
+    assert_eq!(estimates_table(&fit("y ~ 0 + factor(firm):factor(year)")).rows.len(), 96);
+}
+
+#[test]
+fn an_event_study_draws_its_reference_at_0() {
+    let ran = dated("formula = 'y ~ i(year - 2003, x, ref = -1) + i(kind) | firm'");
+    assert_eq!(ran.exhibits().iter().filter(|exhibit| exhibit.name == "event_study").count(), 1);
+    let Body::Chart(chart) = exhibit(&ran, "event_study").body else { panic!("it is a chart") };
+    let points: Vec<(f64, f64)> = chart.points().map(|point| (point.x, point.y)).collect();
+    assert_eq!((points.len(), points[2], points[3]), (8, (-1.0, 0.0), (0.0, estimates(&ran)[2])));
+}

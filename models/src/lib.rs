@@ -9,6 +9,7 @@ pub mod geography;
 pub mod gvar;
 pub mod input_output;
 pub mod linalg;
+pub mod packing;
 pub mod phillips;
 pub mod price_index;
 pub mod random;

@@ -47,6 +47,16 @@ fn select_quantiles(values: &mut [f64], probabilities: &[f64], results: &mut [f6
     }
 }
 
+/// Two-sided, for a true value of 0: twice the share of draws on its less common side, where the
+/// estimate counts as one more of them.
+pub fn p_value(draws: &[f64]) -> f64 {
+    let count =
+        |is_on_side: fn(f64) -> bool| draws.iter().filter(|&&draw| is_on_side(draw)).count();
+    let rarer = count(|draw| draw <= 0.0).min(count(|draw| draw >= 0.0));
+    let share = (rarer + 1) as f64 / (draws.len() + 1) as f64;
+    if draws.is_empty() { f64::NAN } else { (2.0 * share).min(1.0) }
+}
+
 /// What a table says about the bootstrap or posterior draws of one quantity.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Summary {
@@ -115,6 +125,12 @@ mod tests {
             });
             assert_eq!(found, expected);
         }
+    }
+
+    #[test]
+    fn a_p_value_counts_zeros_on_both_sides() {
+        let draws = [-1.0, 0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0];
+        assert_eq!([p_value(&draws), p_value(&draws[2..]), p_value(&[0.0; 3])], [0.6, 0.25, 1.0]);
     }
 
     #[test]

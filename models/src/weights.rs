@@ -86,12 +86,14 @@ impl Weights {
         &self.rows[unit]
     }
 
-    /// Whether a unit weighs all others equally, so that its neighbours' mean follows from its own
-    /// value and the mean of all.
-    pub fn is_uniform(&self, unit: usize) -> bool {
+    /// Whether a unit weighs all others in proportion to their sizes, so that its neighbours' mean
+    /// follows from its own value and the mean of all by size.
+    pub fn follows_sizes(&self, unit: usize, sizes: &[f64]) -> bool {
         let (row, others) = (self.row(unit), self.units() - 1);
-        let is_equal = |entry: &Neighbour| (entry.weight * others as f64 - 1.0).abs() < 1e-9;
-        others > 0 && row.len() == others && row.iter().all(is_equal)
+        let total: f64 = row.iter().map(|entry| sizes[entry.unit]).sum();
+        let follows =
+            |entry: &Neighbour| (entry.weight * total / sizes[entry.unit] - 1.0).abs() < 1e-9;
+        others > 0 && row.len() == others && row.iter().all(follows)
     }
 
     /// The neighbours' weighted means of `values`, which has one row for each unit.
@@ -180,10 +182,11 @@ mod tests {
 
     #[test]
     fn equal_weights_are_recognised_however_they_arise() {
-        assert!(Weights::equal(4).is_uniform(0));
-        assert!(Weights::by_group(&[1, 1, 1]).is_uniform(2));
-        assert!(Weights::nearest(&on_equator(&[0.0, 1.0, 3.0]), 5).is_uniform(1));
-        assert!(!Weights::proportional_to(3, |_, to| to as f64).is_uniform(0));
-        assert!(!Weights::none(1).is_uniform(0));
+        assert!(Weights::equal(4).follows_sizes(0, &[1.0; 4]));
+        assert!(Weights::by_group(&[1, 1, 1]).follows_sizes(2, &[1.0; 3]));
+        assert!(Weights::nearest(&on_equator(&[0.0, 1.0, 3.0]), 5).follows_sizes(1, &[1.0; 3]));
+        assert!(!Weights::proportional_to(3, |_, to| to as f64).follows_sizes(0, &[1.0; 3]));
+        assert!(Weights::proportional_to(3, |_, to| to as f64).follows_sizes(0, &[9.0, 2.0, 4.0]));
+        assert!(!Weights::none(1).follows_sizes(0, &[1.0]));
     }
 }

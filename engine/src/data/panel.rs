@@ -16,6 +16,8 @@ pub enum Unbalanced {
     Refuse,
     /// Drop it from that group, and say so.
     DropUnits,
+    /// Keep the dates from the latest start of any unit to the earliest end, and say so.
+    CommonDates,
 }
 
 /// Whether groups must cover the same dates.
@@ -100,12 +102,16 @@ impl Frame {
             units: units.unwrap_or_else(|| Column::repeat(&Value::Missing, self.rows())),
         };
         let everything: Vec<u32> = (0..self.rows() as u32).collect();
+        let find_span = |loader: &mut Loader, group: &Group, rows: &[u32]| match unbalanced {
+            Unbalanced::CommonDates => balancer.common_dates(loader, group, rows),
+            _ => balancer.span(loader, group, rows),
+        };
         let common = (span == Span::Common)
-            .then(|| balancer.span(loader, &Group::default(), &everything))
+            .then(|| find_span(loader, &Group::default(), &everything))
             .transpose()?;
         let levels = Levels::of(&balancer.units);
         let balance = |(group, rows): (Group, Vec<u32>)| {
-            let span = common.map_or_else(|| balancer.span(loader, &group, &rows), Ok)?;
+            let span = common.map_or_else(|| find_span(loader, &group, &rows), Ok)?;
             let series =
                 rows.chunk_by(|&a, &b| levels.codes[a as usize] == levels.codes[b as usize]);
             let whole = balancer.whole_series(loader, &group, series, span, unbalanced)?;
@@ -183,6 +189,55 @@ impl Balancer<'_> {
         Ok((first, last))
     }
 
+    /// From the latest start of a series to the earliest end. Warns of the dates that this loses.
+    fn common_dates(
+        &self,
+        loader: &mut Loader,
+        group: &Group,
+        rows: &[u32],
+    ) -> Result<(Period, Period), Error> {
+        let (earliest, latest) = self.span(loader, group, rows)?;
+        let ((groups, labels), units) = (self.frame.group_levels(), Levels::of(&self.units));
+        let series = |&row: &u32| (groups.codes[row as usize], units.codes[row as usize]);
+        let complete: Vec<u32> =
+            rows.iter().copied().filter(|&row| self.lacking(row as usize).is_none()).collect();
+        let runs = || complete.chunk_by(|one, next| series(one) == series(next));
+        let date = |row: u32| self.dates[row as usize];
+        let first = runs().map(|run| date(run[0])).max().unwrap_or(earliest);
+        let last = runs().map(|run| date(run[run.len() - 1])).min().unwrap_or(latest);
+        let setting = |end: fn(&[u32]) -> u32, at: Period| {
+            const NAMED: usize = 8;
+            let rows: Vec<u32> = runs().map(end).filter(|&row| date(row) == at).collect();
+            let name = |&row: &u32| match Group::at(&labels, series(&row).0 as usize) {
+                group if group.keys.is_empty() => self.units.get(row as usize).to_string(),
+                group => format!("{} ({group})", self.units.get(row as usize)),
+            };
+            let others = (rows.len() > NAMED).then(|| format!("and {} more", rows.len() - NAMED));
+            rows.iter().take(NAMED).map(name).chain(others).collect::<Vec<_>>().join(", ")
+        };
+        let start = format!("The latest start is {first}, of {}.", setting(|run| run[0], first));
+        let end =
+            format!("The earliest end is {last}, of {}.", setting(|run| run[run.len() - 1], last));
+        let heading = self.heading(group);
+        if first > last {
+            return Err(Error::new(format!(
+                "{heading}: `data.unbalanced = \"common-dates\"` leaves no date. {start} {end} Leave some \
+                 units out with `data.filter`."
+            )));
+        }
+        let all: std::collections::BTreeSet<Period> =
+            complete.iter().map(|&row| date(row)).collect();
+        if let lost @ 1.. = all.len() - all.range(first..=last).count() {
+            let causes = [(first > earliest).then_some(start), (last < latest).then_some(end)];
+            loader.warn(format!(
+                "{heading}: the common dates are {first} to {last}, which loses {lost} of those from \
+                 {earliest} to {latest}. {}",
+                causes.into_iter().flatten().collect::<Vec<_>>().join(" ")
+            ));
+        }
+        Ok((first, last))
+    }
+
     /// The rows, within the span, of each unit that has no hole there. There is at least one.
     fn whole_series<'r>(
         &self,
@@ -203,7 +258,7 @@ impl Balancer<'_> {
                 (Some((date, _)), Unbalanced::DropUnits) => {
                     dropped.push(format!("{unit} ({date})"))
                 }
-                (Some((_, hole)), Unbalanced::Refuse) => {
+                (Some((_, hole)), Unbalanced::Refuse | Unbalanced::CommonDates) => {
                     let subject =
                         if unit.is_missing() { "the series".into() } else { unit.to_string() };
                     return Err(Error::new(format!(

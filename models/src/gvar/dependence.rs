@@ -17,6 +17,8 @@ pub struct Dependence {
     pub cd: f64,
     /// The exponent of Bailey, Kapetanios and Pesaran (2016): 1 if a factor moves every unit.
     pub alpha: f64,
+    /// Its standard error, which is NaN if the sample is too short.
+    pub alpha_error: f64,
 }
 
 impl Dependence {
@@ -37,12 +39,37 @@ impl Dependence {
         let of_loaded = standard.select(Axis(0), &loaded).mean_axis(Axis(0));
         let of_loaded = of_loaded.as_ref().map_or(1.0, variance);
         let excess = of_mean.ln() - noise / (units * of_mean) - of_loaded.ln();
+        let alpha = 1.0 + excess / (2.0 * units.ln());
         Ok(Self {
             mean_correlation,
             cd: mean_correlation * (dates * units * (units - 1.0) / 2.0).sqrt(),
-            alpha: 1.0 + excess / (2.0 * units.ln()),
+            alpha,
+            alpha_error: exponent_error(&standard, &(&mean / of_mean.sqrt()), alpha),
         })
     }
+}
+
+/// Equation (B47) in the supplement of Bailey, Kapetanios and Pesaran. `factor` is the standardised
+/// mean of the standardised series.
+fn exponent_error(standard: &Array2<f64>, factor: &Array1<f64>, alpha: f64) -> f64 {
+    let (units, dates) = standard.dim();
+    let lags = (1..).find(|lags: &usize| lags.pow(3) >= dates).expect("cubes have no bound");
+    if dates <= 2 * lags || !alpha.is_finite() {
+        return f64::NAN;
+    }
+    // The long-run variance of the factor's square, from its autoregression.
+    let square = factor.pow2() - 1.0;
+    let past = Array2::from_shape_fn((dates - lags, lags), |(date, lag)| square[date + lag]);
+    let present = square.slice(s![lags..]).insert_axis(Axis(1));
+    let Ok(fit) = linalg::least_squares(past.view(), present) else { return f64::NAN };
+    let unexplained = (&present - past.dot(&fit.coefficients)).pow2().sum() / (dates - lags) as f64;
+    let long_run = unexplained / (1.0 - fit.coefficients.sum()).powi(2);
+
+    let mut slopes = (standard.dot(factor) / dates as f64).to_vec();
+    slopes.sort_by(|a, b| b.abs().total_cmp(&a.abs()));
+    let loaded = (units as f64).powf(alpha);
+    let spread = crate::summary::variance(&slopes[..(loaded.round() as usize).clamp(2, units)]);
+    (long_run / dates as f64 + 4.0 * spread / loaded).sqrt() / (2.0 * (units as f64).ln())
 }
 
 /// The variance of a series whose mean is zero.
@@ -124,6 +151,16 @@ mod tests {
             let mean = (0..12).map(estimate).sum::<f64>() / 12.0;
             assert!((mean - alpha).abs() < 0.012, "{mean} for {alpha}");
         }
+    }
+
+    #[test]
+    fn the_error_of_one_shared_series_is_that_of_its_variance() {
+        // The slopes are all 1, and the square of a normal has a variance of 2.
+        let series = simulate(1, 8000, 1.0, 0);
+        let found = Dependence::of(series.broadcast((5, 8000)).unwrap()).unwrap();
+        let expected = (2.0f64 / 8000.0).sqrt() / (2.0 * 5f64.ln());
+        assert!((found.alpha_error / expected - 1.0).abs() < 0.1, "{found:?}");
+        assert!(Dependence::of(simulate(5, 4, 1.0, 0).view()).unwrap().alpha_error.is_nan());
     }
 
     #[test]

@@ -1,6 +1,6 @@
 //! The regressors of an equation, in the one order that all of the model uses.
 
-use ndarray::{Array2, ArrayView1, ArrayView2, s};
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, s};
 use serde::{Deserialize, Serialize};
 
 /// The size of the model.
@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 pub struct Shape {
     /// The series of each unit.
     pub variables: usize,
-    /// The national series: pooled means, then the means of the variables.
+    /// The national series: given ones, pooled means, then the means of the variables.
     pub nationals: usize,
     pub lags: usize,
 }
@@ -62,9 +62,17 @@ pub struct Equations {
     pub std_errors: Array2<f64>,
     /// One row for each fitted date.
     pub(super) residuals: Array2<f64>,
+    /// The means of the regressors after the intercept.
+    pub(super) means: Array1<f64>,
 }
 
 impl Equations {
+    /// What makes up for the variance that fitting the coefficients takes from the residuals.
+    pub(super) fn inflation(&self) -> f64 {
+        let (dates, terms) = (self.residuals.nrows(), self.coefficients.nrows());
+        (dates as f64 / (dates - terms) as f64).sqrt()
+    }
+
     pub(super) fn intercepts(&self) -> ArrayView1<'_, f64> {
         self.coefficients.row(0)
     }

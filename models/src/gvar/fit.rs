@@ -1,9 +1,9 @@
 //! Least squares, unit by unit, and the choice of lags.
 
-use ndarray::{Array2, Array3, ArrayView2, Axis, s};
+use ndarray::{Array2, Array3, ArrayView2, ArrayView3, Axis, s};
 use serde::{Deserialize, Serialize};
 
-use super::{Equations, Shape, Term};
+use super::equations::{Equations, Shape, Term};
 use crate::linalg::{Cholesky, product};
 use crate::weights::Weights;
 
@@ -15,16 +15,30 @@ pub struct Sample {
     /// By date and series.
     pub(super) national: Array2<f64>,
     pub(super) weights: Weights,
+    /// Each unit's weight in the means over units.
+    pub(super) sizes: Vec<f64>,
 }
 
 impl Sample {
     /// `series` runs over units, dates and variables. The national block is the columns of
-    /// `pooled`, followed by the means of the variables over units.
-    pub fn new(series: Array3<f64>, pooled: ArrayView2<f64>, weights: Weights) -> Self {
-        assert_eq!(series.len_of(Axis(0)), weights.units());
-        let means = series.mean_axis(Axis(0)).expect("there is a unit");
-        let national = ndarray::concatenate![Axis(1), pooled, means];
-        Self { series, national, weights }
+    /// `leading`, followed by the means of the variables over units, weighted by `sizes`.
+    pub fn new(
+        series: Array3<f64>,
+        leading: ArrayView2<f64>,
+        weights: Weights,
+        sizes: Vec<f64>,
+    ) -> Self {
+        assert!(series.len_of(Axis(0)) == weights.units() && sizes.len() == weights.units());
+        let means = Self::sums(series.view(), &sizes) / sizes.iter().sum::<f64>();
+        let national = ndarray::concatenate![Axis(1), leading, means];
+        Self { series, national, weights, sizes }
+    }
+
+    /// The sums over units of their series times their sizes, by date and variable.
+    pub fn sums(series: ArrayView3<f64>, sizes: &[f64]) -> Array2<f64> {
+        let mut sums = Array2::zeros((series.len_of(Axis(1)), series.len_of(Axis(2))));
+        series.outer_iter().zip(sizes).for_each(|(unit, &size)| sums.scaled_add(size, &unit));
+        sums
     }
 
     pub(super) fn units(&self) -> usize {
@@ -79,6 +93,7 @@ impl Sample {
         let (shape, neighbours) = (self.shape(lags), self.neighbours_mean(&self.series));
         let terms = shape.terms();
         let fit_unit = |unit: usize| {
+            isard_stop::check();
             let terms = &terms[..shape.regressors(!self.weights.row(unit).is_empty())];
             let design = Array2::from_shape_fn((self.dates() - first, terms.len()), |(row, i)| {
                 let date = first + row;
@@ -150,6 +165,15 @@ impl Fit {
     pub fn units(&self) -> &[Equations] {
         &self.units
     }
+
+    /// The equations of each unit, and then those of the national VAR.
+    pub(super) fn blocks(&self) -> impl Iterator<Item = &Equations> {
+        self.units.iter().chain([&self.national])
+    }
+
+    pub(super) fn blocks_mut(&mut self) -> impl Iterator<Item = &mut Equations> {
+        self.units.iter_mut().chain([&mut self.national])
+    }
 }
 
 /// Least squares on a design whose first column is the intercept's.
@@ -186,5 +210,5 @@ fn regress(
         (scale * unexplained[equation] / (dates - terms) as f64).sqrt()
     });
     let coefficients = ndarray::concatenate![Axis(0), intercepts.insert_axis(Axis(0)), slopes];
-    Ok(Equations { shape, coefficients, std_errors, residuals })
+    Ok(Equations { shape, coefficients, std_errors, residuals, means: design_means })
 }

@@ -35,6 +35,21 @@ pub struct Condition {
     pub value: f64,
 }
 
+/// A condition on one series by itself.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Assumption {
+    /// 0 for the first date after the sample.
+    pub step: usize,
+    pub series: usize,
+    pub value: f64,
+}
+
+impl Assumption {
+    pub fn condition(&self) -> Condition {
+        Condition { target: Target::series(self.step, self.series), value: self.value }
+    }
+}
+
 /// A condition whose value the model already fixes, given the others.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("a condition follows from the others")]

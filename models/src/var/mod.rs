@@ -25,7 +25,7 @@ mod system;
 mod tests;
 
 pub use accuracy::{Accuracy, autoregression, random_walk};
-pub use conditions::{Condition, DependentCondition, Target};
+pub use conditions::{Assumption, Condition, DependentCondition, Target};
 pub use identification::{Identification, Restriction, Sign};
 pub use impact::{DependentShock, generalised_impact, orthogonal_impacts};
 pub use system::Var;

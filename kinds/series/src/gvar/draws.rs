@@ -1,70 +1,39 @@
 //! The steps that draw bootstrap replicates, and those that summarise them.
-//!
-//! A *cell* is one outcome of one unit. Cells are numbered over the units of all groups, unit by
-//! unit, and the mean over units counts as one more unit. A chunk of replicates stores its draws in
-//! *parts*, each a fixed range of cells, so a summary holds all replicates of only a few cells.
 
 use std::ops::Range;
 use std::sync::Arc;
 
-use isard_models::gvar::{Request, bootstrap};
-use isard_models::random::Seed;
-use isard_models::summary::Summary;
-use serde::{Deserialize, Serialize};
-
-use super::estimate::{Analysis, Estimated};
 use isard_engine::Fault;
 use isard_engine::fault::unless_failed;
 use isard_engine::step::{Parts, Reader, Ref, Step};
+use isard_models::gvar::{Corrected, Question, bootstrap};
+use isard_models::packing::PackedDraws;
+use isard_models::random::Seed;
+use isard_models::summary::{Summary, p_value};
+use serde::{Deserialize, Serialize};
 
-/// The numbering of cells.
+use super::analyse::Analysis;
+use super::cells::Numbering;
+use super::estimate::Estimated;
+
+/// The parts of one question after another, each with the cells that the group has. A failed
+/// replicate is NaN.
+pub(super) type Chunk = Parts<PackedDraws>;
+
+/// The model that replicates are drawn from.
 #[derive(Clone, Copy, Serialize)]
-pub(super) struct Layout {
-    /// The units of all groups.
-    pub(super) units: usize,
-    pub(super) per_unit: usize,
+pub(super) enum Truth {
+    Fit(Ref<Estimated>),
+    Corrected(Ref<Corrected>),
 }
-
-impl Layout {
-    pub(super) fn cells(self) -> usize {
-        (self.units + 1) * self.per_unit
-    }
-
-    /// Few enough to hold for every replicate, and enough to be worth a request to the store.
-    pub(super) fn per_part(self) -> usize {
-        self.cells().div_ceil(256).max(64)
-    }
-
-    pub(super) fn parts(self) -> usize {
-        self.cells().div_ceil(self.per_part())
-    }
-
-    fn cells_of_part(self, part: usize) -> Range<usize> {
-        part * self.per_part()..self.cells().min((part + 1) * self.per_part())
-    }
-
-    /// The cells of a group that has the units at `positions`, in the order of its own outcomes.
-    pub(super) fn cells_of_group(self, positions: &[usize]) -> impl Iterator<Item = usize> {
-        let units = positions.iter().copied().chain([self.units]);
-        units.flat_map(move |unit| unit * self.per_unit..(unit + 1) * self.per_unit)
-    }
-
-    /// Those of them that lie in a part.
-    fn cells_in_both(self, positions: &[usize], part: usize) -> impl Iterator<Item = usize> {
-        let has = move |unit: usize| unit == self.units || positions.binary_search(&unit).is_ok();
-        self.cells_of_part(part).filter(move |cell| has(cell / self.per_unit))
-    }
-}
-
-/// By cell and replicate, for the cells that the group has. A failed replicate is NaN.
-pub(super) type Chunk = Parts<Vec<f64>>;
 
 /// Draws some replicates of one group.
 #[derive(Serialize)]
 pub(super) struct Draw {
-    pub(super) estimated: Ref<Estimated>,
-    pub(super) request: Request,
-    pub(super) layout: Layout,
+    pub(super) truth: Truth,
+    pub(super) questions: Arc<[Question]>,
+    /// One for each question.
+    pub(super) numberings: Arc<[Numbering]>,
     pub(super) positions: Arc<[usize]>,
     pub(super) seed: Seed,
     pub(super) replicates: Range<u64>,
@@ -74,6 +43,7 @@ pub(super) struct Draw {
 
 impl Step for Draw {
     const STAGE: &'static str = "simulate";
+    const VERSION: u32 = 2;
     type Output = Chunk;
 
     fn seconds(&self) -> f64 {
@@ -81,14 +51,22 @@ impl Step for Draw {
     }
 
     fn run(&self, reader: &Reader) -> Result<Chunk, Fault> {
-        let fit = &reader.get(self.estimated)?.fit;
-        let draws = bootstrap(fit, &self.request, self.seed, self.replicates.clone());
-        let mut rest = draws.as_slice().expect("the layout is standard");
-        let part = |part| {
-            let length = self.layout.cells_in_both(&self.positions, part).count() * draws.ncols();
-            rest.split_off(..length).expect("the parts cover the cells").to_vec()
+        let (questions, seed, replicates) = (&self.questions, self.seed, self.replicates.clone());
+        let draws = match self.truth {
+            Truth::Fit(estimated) => {
+                bootstrap(&reader.get(estimated)?.fit, questions, seed, replicates)
+            }
+            Truth::Corrected(model) => reader.get(model)?.bootstrap(questions, seed, replicates),
         };
-        Ok(Parts { head: (), parts: (0..self.layout.parts()).map(part).collect() })
+        let (mut rest, mut parts) = (draws.as_slice().expect("the layout is standard"), Vec::new());
+        for numbering in self.numberings.iter() {
+            for part in 0..numbering.parts() {
+                let length = numbering.cells_in_both(&self.positions, part).count() * draws.ncols();
+                let own = rest.split_off(..length).expect("the parts cover the cells");
+                parts.push(PackedDraws::new(own, draws.ncols()));
+            }
+        }
+        Ok(Parts { head: (), parts })
     }
 }
 
@@ -107,7 +85,10 @@ pub(super) struct Draws {
 #[derive(Serialize)]
 pub(super) struct Summarise {
     pub(super) groups: Arc<[Draws]>,
-    pub(super) layout: Layout,
+    pub(super) numbering: Numbering,
+    /// Where the question starts in each chunk.
+    pub(super) first_part: usize,
+    /// Counted from there.
     pub(super) parts: Range<usize>,
     pub(super) replicates: usize,
     pub(super) level: f64,
@@ -117,6 +98,7 @@ pub(super) struct Summarise {
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub(super) struct Bands {
     pub(super) summaries: Vec<Summary>,
+    pub(super) p_values: Vec<f64>,
     /// The most replicates that were left out of any of them.
     pub(super) failed: usize,
 }
@@ -128,6 +110,7 @@ impl Bands {
         for &piece in pieces {
             let piece = reader.take(piece)?;
             all.summaries.extend(piece.summaries);
+            all.p_values.extend(piece.p_values);
             all.failed = all.failed.max(piece.failed);
         }
         Ok((!pieces.is_empty()).then_some(all))
@@ -136,11 +119,16 @@ impl Bands {
 
 impl Step for Summarise {
     const STAGE: &'static str = "summarise";
+    const VERSION: u32 = 2;
     type Output = Bands;
 
     fn seconds(&self) -> f64 {
-        let draws = self.parts.len() * self.layout.per_part() * self.replicates;
+        let draws = self.parts.len() * self.numbering.per_part() * self.replicates;
         draws as f64 * (5e-9 + 3e-9 * self.groups.len() as f64)
+    }
+
+    fn parts(&self) -> Range<usize> {
+        self.first_part + self.parts.start..self.first_part + self.parts.end
     }
 
     fn run(&self, reader: &Reader) -> Result<Bands, Fault> {
@@ -150,13 +138,14 @@ impl Step for Summarise {
             groups.extend(unless_failed(reader.get(group.analysis))?.map(|_| group));
         }
         for part in self.parts.clone() {
-            let mut counts = vec![0.0; self.layout.cells_of_part(part).len()];
+            let mut counts = vec![0.0; self.numbering.cells_of_part(part).len()];
             sums.clear();
             sums.resize(counts.len() * self.replicates, 0.0);
             for group in &groups {
                 self.add(reader, group, part, &mut sums, &mut counts)?;
             }
             for (sums, count) in sums.chunks_exact(self.replicates).zip(counts) {
+                isard_stop::check();
                 let share = f64::recip(count);
                 kept.clear();
                 kept.extend(sums.iter().map(|sum| sum * share));
@@ -166,6 +155,7 @@ impl Step for Summarise {
                 if count > 0.0 {
                     bands.failed = bands.failed.max(self.replicates - kept.len());
                 }
+                bands.p_values.push(p_value(&kept));
                 bands.summaries.push(Summary::of(&mut kept, self.level));
             }
         }
@@ -183,18 +173,19 @@ impl Summarise {
         sums: &mut [f64],
         counts: &mut [f64],
     ) -> Result<(), Fault> {
-        let first_cell = self.layout.cells_of_part(part).start;
-        let cells = self.layout.cells_in_both(&group.positions, part);
+        let first_cell = self.numbering.cells_of_part(part).start;
+        let cells = self.numbering.cells_in_both(&group.positions, part);
         let rows: Vec<usize> = cells.map(|cell| cell - first_cell).collect();
+        let starts: Vec<usize> = rows.iter().map(|row| row * self.replicates).collect();
         let mut done = 0;
-        for draws in reader.part_of_each(&group.chunks, part).take_while(|_| !rows.is_empty()) {
+        for draws in reader
+            .part_of_each(&group.chunks, self.first_part + part)
+            .take_while(|_| !rows.is_empty())
+        {
+            isard_stop::check();
             let draws = draws?;
-            let replicates = draws.len() / rows.len();
-            for (row, draws) in rows.iter().zip(draws.chunks_exact(replicates)) {
-                let sums = &mut sums[row * self.replicates + done..];
-                sums.iter_mut().zip(draws).for_each(|(sum, draw)| *sum += draw);
-            }
-            done += replicates;
+            draws.add_to(&mut sums[done..], &starts);
+            done += draws.count();
         }
         rows.iter().for_each(|&row| counts[row] += 1.0);
         Ok(())

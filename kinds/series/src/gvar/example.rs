@@ -45,14 +45,31 @@ pub(super) fn files() -> Vec<(&'static str, String)> {
         );
     }
     let mut prices = "product,city,quarter,price\n".to_owned();
+    let mut petrol = Array1::zeros(QUARTERS);
     for (product, first, national, local, cyclical) in PRODUCTS {
         let growth = economy.growth(national, local, 0.15) - &jobless * cyclical + 0.6;
-        for (cell, price) in levels(growth, first).indexed_iter() {
+        let levels = levels(growth, first);
+        if product == "petrol" {
+            petrol = levels.sum_axis(Axis(0)) / CITIES as f64;
+        }
+        for (cell, price) in levels.indexed_iter() {
             let _ = writeln!(prices, "{product},{},{price:.3}", keys(cell));
         }
     }
+    // Oil follows the national part of the price of petrol, with noise of its own.
+    let mut nation = "quarter,oil_price\n".to_owned();
+    for (quarter, petrol) in (0..).zip(petrol) {
+        let price = 16.0 * petrol.powi(2) * (0.03 * economy.normal()).exp();
+        let _ = writeln!(nation, "{},{price:.2}", Period::quarter(1990, 1).offset(quarter));
+    }
     let job = include_str!("example.toml").to_owned();
-    vec![("job.toml", job), ("prices.csv", prices), ("cities.csv", cities), ("places.csv", places)]
+    vec![
+        ("job.toml", job),
+        ("prices.csv", prices),
+        ("cities.csv", cities),
+        ("places.csv", places),
+        ("nation.csv", nation),
+    ]
 }
 
 struct Economy {

@@ -1,16 +1,20 @@
 //! The report of a `gvar` job.
 
-use isard_models::gvar::Request;
-use isard_tables::exhibit::{Exhibit, Plot, Rows};
-use isard_tables::{Index, Table};
-
-use super::Spec;
-use super::prepare::Prepared;
-use super::tables::{MEAN_FORECASTS, MEAN_RESPONSES};
 use isard_common::bands;
 use isard_engine::Fault;
 use isard_engine::kind::{Job, Results};
+use isard_models::gvar::Impulse;
+use isard_tables::exhibit::{Exhibit, Plot, Rows};
+use isard_tables::{Index, Levels, Table, Value};
 
+use super::means::MEAN_RESPONSES;
+use super::prepare::Prepared;
+use super::spec::{Criterion, Lags, Method, Spec};
+use crate::var::Specification;
+use crate::var::forecast::Charts;
+
+/// The origins whose spillovers get a chart.
+const CHARTED_ORIGINS: usize = 8;
 /// Above this many rows, the table of dependence shows the main variable alone.
 const TABLE_ROWS: usize = 20;
 
@@ -18,7 +22,7 @@ const TABLE_ROWS: usize = 20;
 struct Report<'a> {
     job: &'a Job<Spec>,
     prepared: &'a Prepared,
-    request: Request,
+    impulse: Impulse,
     /// The `by` columns, if there are several groups.
     by: &'a [String],
     unit: &'a str,
@@ -32,31 +36,68 @@ pub(super) fn exhibits(
     prepared: &Prepared,
     results: &Results,
 ) -> Result<Vec<Exhibit>, Fault> {
-    let (spec, request) = (&job.spec, job.spec.request()?);
+    let (spec, impulse) = (&job.spec, job.spec.impulse()?);
     let names: Vec<&String> = spec.variables.keys().collect();
     let by = if prepared.groups.len() > 1 { &spec.data.by[..] } else { &[] };
-    let (shocked, main) = (names[request.shocked], names[request.of[0]]);
-    let report = Report { job, prepared, request, by, unit: &spec.data.unit, shocked, main };
+    let (shocked, main, unit) =
+        (spec.shocked_name(impulse.shocked), names[impulse.of[0].series], &spec.data.unit);
+    let shocks = &["national", "local"][..impulse.shocks()];
+    let report = Report { job, prepared, impulse, by, unit, shocked, main };
 
-    let mut exhibits = Vec::new();
+    let mut exhibits = vec![report.specification()];
     exhibits.extend(results.table(MEAN_RESPONSES)?.map(|table| report.mean_responses(&table)));
     if let Some(table) = results.table("responses_by_group")?.filter(|_| !by.is_empty()) {
-        exhibits
-            .extend(["national", "local"].map(|shock| report.responses_by_group(&table, shock)));
+        exhibits.extend(shocks.iter().map(|shock| report.responses_by_group(&table, shock)));
     }
     exhibits
         .extend(results.table("responses_by_unit")?.map(|table| report.responses_by_unit(&table)));
+    exhibits.extend(results.table("spillovers")?.iter().flat_map(|table| report.spillovers(table)));
     exhibits
         .extend(results.table("variance_shares")?.iter().flat_map(|table| report.shares(table)));
-    exhibits.extend(results.table(MEAN_FORECASTS)?.map(|table| report.forecasts(&table)));
+    let bands = report.bands("Bands, which allow for future shocks,");
+    let has_conditions = spec.forecast.conditions.is_some();
+    exhibits.extend(Charts { by, unit, main, bands: &bands, has_conditions }.exhibits(results)?);
     exhibits.extend(results.table("dependence")?.map(|table| report.dependence(&table)));
     exhibits.extend(results.table("fit")?.map(|table| report.fit(&table)));
     Ok(exhibits)
 }
 
 impl Report<'_> {
+    fn specification(&self) -> Exhibit {
+        let Spec { variables, national, model, bootstrap, .. } = &self.job.spec;
+        let lags = match model.lags {
+            Lags::Fixed(lags) => lags.to_string(),
+            Lags::Chosen(Criterion::Bic) => format!("By BIC, up to {}", model.max_lags),
+            Lags::Chosen(Criterion::Aic) => format!("By AIC, up to {}", model.max_lags),
+        };
+        let means = model
+            .size
+            .as_ref()
+            .map_or("Equally weighted".to_owned(), |size| format!("Weighted by {size}"));
+        let pooled = match &model.pooled[..] {
+            [] => String::new(),
+            names => format!("; of {} also over all groups", names.join(", ")),
+        };
+        let bootstrap = match (bootstrap.replicates, bootstrap.method) {
+            (0, _) => "None".to_owned(),
+            (count, Method::Plain) => format!("{count} replicates, not corrected for bias"),
+            (count, Method::BiasCorrected) => {
+                format!("{count} replicates, with Kilian's correction of bias")
+            }
+        };
+        Specification::new(&self.prepared.dates, self.prepared.units.len())
+            .series("Variable", variables)
+            .series("National series", national)
+            .row("Lags", lags)
+            .neighbours(&model.weights)
+            .row("Means over units", means + &pooled)
+            .row("Bootstrap", bootstrap)
+            .exhibit()
+    }
+
+    /// What the main variable's response is called.
     fn response(&self) -> &'static str {
-        if self.request.cumulative { "Cumulative response" } else { "Response" }
+        if self.impulse.of[0].cumulative { "Cumulative response" } else { "Response" }
     }
 
     /// Such as `product`.
@@ -95,19 +136,77 @@ impl Report<'_> {
         let Self { shocked, unit, .. } = self;
         let groups =
             if self.by.is_empty() { String::new() } else { format!(" and {}", self.group()) };
-        let bias = match self.job.spec.bootstrap.replicates {
-            0 => "",
-            _ => " They are not corrected for bias, so an estimate may lie off its band's centre.",
+        let spec = &self.job.spec;
+        let bias = match (spec.bootstrap.replicates, spec.bootstrap.method) {
+            (0, _) => "",
+            (_, Method::Plain) => {
+                " They are not corrected for bias, so an estimate may lie off its band's centre."
+            }
+            (_, Method::BiasCorrected) => " Estimates and bands are corrected for bias.",
+        };
+        let size = spec.responses.size.as_ref().or(spec.model.size.as_ref());
+        let size = size.map_or(String::new(), |size| format!(", weighted by {size}"));
+        let shocks = match self.impulse.shocked.variable() {
+            Some(_) => format!(
+                " A national shock strikes the mean of {shocked}; a local shock strikes the responding {unit}."
+            ),
+            None => String::new(),
+        };
+        let sections =
+            [(&self.impulse.of, &spec.variables), (&self.impulse.national, &spec.national)];
+        let summed: Vec<&str> = (sections.iter())
+            .flat_map(|(all, names)| {
+                all.iter()
+                    .filter(|one| one.cumulative)
+                    .filter_map(|one| names.get_index(one.series))
+            })
+            .map(|(name, _)| name.as_str())
+            .collect();
+        let (response, sums) = match summed.len() {
+            0 => ("Response", String::new()),
+            count if count == self.impulse.of.len() + spec.national.len() => {
+                ("Cumulative response", String::new())
+            }
+            _ => ("Response", format!(" Those of {} are cumulative.", summed.join(", "))),
         };
         self.fan(Rows::of(table))
+            .y_label(response)
             .series("shock")
             .facet("variable")
-            .lines("responses", &format!("{}s to a shock to {shocked}", self.response()))
+            .lines("responses", &format!("{response}s to a shock to {shocked}"))
             .with_caption(format!(
-                "Generalised responses to one standard deviation, averaged over every {unit}{groups}. A national \
-                 shock strikes the mean of {shocked}; a local shock strikes the responding {unit}.{}{bias}",
+                "Generalised responses to one standard deviation, averaged over every {unit}{groups}{size}.{sums}{shocks}{}{bias}",
                 self.bands("Bands")
             ))
+    }
+
+    /// For each origin, every unit's response to its total shock.
+    fn spillovers(&self, table: &Table) -> Vec<Exhibit> {
+        let Self { main, shocked, unit, .. } = *self;
+        let Some(origins) = table.get("origin") else { return Vec::new() };
+        let origins = origins.take(&Levels::of(origins).examples);
+        let left_out = match origins.len() > CHARTED_ORIGINS {
+            true => format!(" The first {CHARTED_ORIGINS} of {} origins are drawn.", origins.len()),
+            false => String::new(),
+        };
+        let bands = if self.by.is_empty() { self.bands("Bands") } else { String::new() };
+        let chart = |(number, origin): (usize, Value)| {
+            let rows = Rows::of(table).only("shock", "total").only("variable", main);
+            let title = format!(
+                "{} of {main} to a shock to {shocked} in {origin}, by {unit}",
+                self.response()
+            );
+            self.fan(rows.only("origin", origin.clone()))
+                .facet(unit)
+                .panels(48)
+                .mean_over(format!("every {}", self.group()))
+                .lines(&format!("spillovers_{number}"), &title)
+                .with_caption(format!(
+                    "A surprise of one standard deviation in {origin}, with all that usually comes with one \
+                     elsewhere. It is not a causal effect.{bands}{left_out}"
+                ))
+        };
+        (1..=CHARTED_ORIGINS).zip(origins.values()).map(chart).collect()
     }
 
     fn responses_by_group(&self, table: &Table, shock: &str) -> Exhibit {
@@ -127,7 +226,7 @@ impl Report<'_> {
 
     fn responses_by_unit(&self, table: &Table) -> Exhibit {
         let Self { main, unit, .. } = *self;
-        let horizon = self.request.horizon;
+        let horizon = self.impulse.horizon;
         Rows::of(table)
             .only("variable", main)
             .only("horizon", horizon as f64)
@@ -143,7 +242,8 @@ impl Report<'_> {
                 &format!("{} of {main} at horizon {horizon}, by {unit}", self.response()),
             )
             .with_caption(format!(
-                "After a local and a national shock to {}{}.{}",
+                "After {} shock to {}{}.{}",
+                if self.impulse.shocks() > 1 { "a local and a national" } else { "a" },
                 self.shocked,
                 self.over_groups(),
                 self.bands("Whiskers")
@@ -214,22 +314,6 @@ impl Report<'_> {
         Some(places)
     }
 
-    fn forecasts(&self, table: &Table) -> Exhibit {
-        Rows::of(table)
-            .only("variable", self.main)
-            .plot("date", "estimate")
-            .band("conf_low", "conf_high")
-            .facet(self.by)
-            .x_label("")
-            .y_label(self.main)
-            .lines("forecasts", &format!("Forecasts of {}", self.main))
-            .with_caption(format!(
-                "Averaged over every {}.{}",
-                self.unit,
-                self.bands("Bands, which allow for future shocks,")
-            ))
-    }
-
     fn dependence(&self, table: &Table) -> Exhibit {
         // The other variables are often the same in every group, and would only repeat.
         let rows = Rows::of(table);
@@ -239,6 +323,7 @@ impl Report<'_> {
             .column_as("mean_correlation", "Mean correlation")
             .column_as("cd", "CD")
             .column_as("alpha", "Exponent α")
+            .column_as("alpha_se", "Its standard error")
             .table("dependence", "Cross-section dependence")
             .with_caption(
                 "The correlation is a mean over pairs of units. Pesaran's CD is standard normal if units are \
@@ -248,13 +333,16 @@ impl Report<'_> {
     }
 
     fn fit(&self, table: &Table) -> Exhibit {
-        Rows::of(table)
+        let mut rows = Rows::of(table)
             .columns(self.by)
             .column_as("periods", "Dates")
             .column_as("lags", "Lags")
             .column_as("spectral_radius", "Spectral radius")
-            .column_as("failed_replicates", "Failed replicates")
-            .table("fit", "Fit")
+            .column_as("failed_replicates", "Failed replicates");
+        if self.job.spec.bootstrap.method == Method::BiasCorrected {
+            rows = rows.column_as("bias_share", "Share of bias removed");
+        }
+        rows.table("fit", "Fit")
             .with_caption("A model is stable if its spectral radius is below 1.")
     }
 }

@@ -1,11 +1,19 @@
 //! A global VAR for each group, with a bootstrap.
 
+mod analyse;
+mod cells;
 mod draws;
 mod estimate;
 mod example;
 mod exhibits;
+mod means;
+mod outline;
+mod places;
 mod plan;
 mod prepare;
+mod questions;
+mod responses;
+mod series;
 mod spec;
 mod tables;
 #[cfg(test)]
@@ -15,10 +23,9 @@ use isard_tables::exhibit::Exhibit;
 use prepare::Prepared;
 use spec::Spec;
 
-use isard_common::bands::BAND_COLUMNS;
 use isard_engine::Fault;
 use isard_engine::data::{Loader, Sources};
-use isard_engine::kind::{Columns, Job, Kind, Outline, Results};
+use isard_engine::kind::{Job, Kind, Outline, Results};
 use isard_engine::step::{Planner, Slices, StepType};
 
 pub(crate) struct Gvar;
@@ -27,17 +34,29 @@ impl Kind for Gvar {
     const NAME: &'static str = "gvar";
     const SUMMARY: &'static str =
         "How places respond to national and local shocks, by a global VAR for each product";
-    const VERSION: u32 = 1;
+    const VERSION: u32 = 2;
     const STEPS: &'static [StepType] = &[
         StepType::of::<estimate::Estimate>(),
-        StepType::of::<estimate::Analyse>(),
+        StepType::of::<estimate::Correct>(),
+        StepType::of::<estimate::ForecastFromOrigin>(),
+        StepType::of::<analyse::Analyse>(),
         StepType::of::<draws::Draw>(),
         StepType::of::<draws::Summarise>(),
         StepType::of::<tables::GroupTables>(),
-        StepType::of::<tables::MeanTables>(),
+        StepType::of::<means::MeanTables>(),
     ];
-    const LATE_KEYS: &'static [&'static str] =
-        &["model.lags", "model.max_lags", "model.pooled", "responses", "bootstrap", "forecast"];
+    const LATE_KEYS: &'static [&'static str] = &[
+        "model.lags",
+        "model.max_lags",
+        "model.pooled",
+        "responses.shock",
+        "responses.of",
+        "responses.horizon",
+        "responses.cumulative",
+        "responses.units",
+        "bootstrap",
+        "forecast.horizon",
+    ];
 
     type Spec = Spec;
     type Prepared = Prepared;
@@ -45,14 +64,16 @@ impl Kind for Gvar {
     fn sources(spec: &Spec) -> Vec<&Sources> {
         [&spec.data.panel]
             .into_iter()
+            .chain(&spec.data.national)
             .chain(&spec.data.places)
+            .chain(spec.forecast.conditions.as_ref().and_then(|given| given.source()))
             .chain(spec.data.crosswalk_tables())
             .chain(spec.model.weights.source())
             .collect()
     }
 
     fn prepare(job: &Job<Spec>, loader: &mut Loader, slices: &Slices) -> Result<Prepared, Fault> {
-        prepare::prepare(&job.spec, loader, slices)
+        prepare::prepare(job, loader, slices)
     }
 
     fn plan(job: &Job<Spec>, prepared: &Prepared, planner: &mut Planner) -> Result<(), Fault> {
@@ -60,57 +81,7 @@ impl Kind for Gvar {
     }
 
     fn outline(job: &Job<Spec>, prepared: &Prepared) -> Outline {
-        let spec = &job.spec;
-        let (groups, units, variables) =
-            (prepared.groups.len(), prepared.units.len(), spec.variables.len());
-        let Ok((request, (lags, _))) =
-            spec.request().and_then(|request| Ok((request, spec.most_lags()?)))
-        else {
-            return Outline::default();
-        };
-        let (responses, series) =
-            (2 * (request.horizon + 1) * request.of.len(), groups * units * variables);
-        let (by, unit) = (|| Columns::new().keys(&*spec.data.by), [&spec.data.unit]);
-        let bands = BAND_COLUMNS.into_iter().filter(|_| spec.bootstrap.replicates > 0);
-        let values = |keys: Columns| keys.numbers(["estimate"]).numbers(bands.clone());
-        let shock = |keys: Columns| keys.codes(["shock"]).counts(["horizon"]);
-        let of_unit = |keys: Columns| keys.keys(unit).codes(["variable"]);
-        let mut outline = Outline::default()
-            .table("responses", groups * units * responses, values(of_unit(shock(by()))))
-            .table(
-                "responses_by_group",
-                groups * responses,
-                values(shock(by()).codes(["variable"])),
-            )
-            .table("responses_by_unit", units * responses, values(of_unit(shock(Columns::new()))))
-            .table(
-                "variance_shares",
-                series,
-                of_unit(by()).numbers(["national_share", "shock_share"]),
-            )
-            .table(
-                "dependence",
-                groups * variables,
-                by().codes(["variable"]).numbers(["mean_correlation", "cd", "alpha"]),
-            )
-            .table(
-                "coefficients",
-                series * (2 + (3 * lags + 1) * variables),
-                of_unit(by()).codes(["term"]).numbers(["estimate", "std_error"]),
-            )
-            .table(
-                "fit",
-                groups,
-                by().counts(["periods", "lags"])
-                    .numbers(["spectral_radius"])
-                    .counts(["failed_replicates"]),
-            );
-        if request.forecast > 0 {
-            let columns = values(of_unit(by()).dates(&spec.data.time));
-            outline = outline.table("forecasts", series * request.forecast, columns);
-        }
-        let last = vec![("horizon", (request.horizon as f64).into())];
-        outline.headline_where("responses_by_group", "estimate", &["shock", "variable"], last)
+        outline::outline(&job.spec, prepared)
     }
 
     fn exhibits(

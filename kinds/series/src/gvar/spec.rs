@@ -1,15 +1,17 @@
 //! The keys of a `gvar` job.
 
 use indexmap::IndexMap;
-use isard_models::gvar::Request;
-use isard_tables::nearest;
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
-
+use isard_common::code::Code;
 use isard_common::neighbours::Scheme;
 use isard_engine::Fault;
 use isard_engine::data::{Expr, Names, Sources, Unbalanced, data_section};
-use isard_engine::fault::require;
+use isard_engine::fault::{choices, require};
+use isard_models::gvar::{Followed, Impulse, Shocked};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::var::forecast::{Conditions, Origins};
+use crate::var::{Cumulative, KeyColumns};
 
 const MAX_LAGS: usize = 100;
 const MAX_HORIZON: usize = 1000;
@@ -20,6 +22,9 @@ pub(crate) struct Spec {
     pub(super) data: Data,
     /// Each unit's series, as expressions on the panel.
     pub(super) variables: IndexMap<String, Expr>,
+    /// Series that all units share, such as the price of oil, as expressions on `data.national`.
+    #[serde(default)]
+    pub(super) national: IndexMap<String, Expr>,
     pub(super) model: Model,
     #[serde(default)]
     pub(super) responses: Responses,
@@ -33,7 +38,9 @@ data_section! {
     pub(super) struct Data dated by time {
         /// One row for each group, unit and date.
         pub(super) panel: Sources,
-        /// One row for each unit, with what `model.weights` needs.
+        /// One row for each date, with what `[national]` needs.
+        pub(super) national: Option<Sources>,
+        /// One row for each unit, with what `model.weights` and the sizes need.
         pub(super) places: Option<Sources>,
         /// The columns whose groups, such as products, each get a model.
         #[serde(default)]
@@ -60,6 +67,8 @@ pub(super) struct Model {
     #[serde(default)]
     pub(super) pooled: Names,
     pub(super) weights: Scheme,
+    /// The column of `data.places` that weighs units in the national means. By default they count equally.
+    pub(super) size: Option<String>,
 }
 
 #[derive(Clone, Copy, Serialize, Deserialize, JsonSchema)]
@@ -87,19 +96,30 @@ fn four() -> usize {
 #[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, default)]
 pub(super) struct Responses {
-    /// The variable that is shocked by one standard deviation. By default, the first.
+    /// The variable or national series that is shocked by one standard deviation. By default, the first variable.
     pub(super) shock: Option<String>,
     /// The variables whose responses are reported. By default, all.
     pub(super) of: Option<Names>,
     /// The last horizon. The date of the shock is horizon 0.
     pub(super) horizon: usize,
     /// Whether responses are summed over horizons, which turns growth into levels.
-    pub(super) cumulative: bool,
+    pub(super) cumulative: Cumulative,
+    /// Units whose shocks are followed into every unit, in the table `spillovers`.
+    pub(super) units: Vec<Code>,
+    /// The column of `data.places` that weighs units in `responses_by_group`. By default, `model.size`.
+    pub(super) size: Option<String>,
 }
 
 impl Default for Responses {
     fn default() -> Self {
-        Self { shock: None, of: None, horizon: 12, cumulative: false }
+        Self {
+            shock: None,
+            of: None,
+            horizon: 12,
+            cumulative: Cumulative::default(),
+            units: Vec::new(),
+            size: None,
+        }
     }
 }
 
@@ -108,6 +128,18 @@ impl Default for Responses {
 pub(super) struct Bootstrap {
     /// With 0 there are no bands.
     pub(super) replicates: usize,
+    pub(super) method: Method,
+}
+
+/// How responses and their bands are found.
+#[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub(super) enum Method {
+    /// By least squares, which understates persistence and the size of shocks.
+    #[default]
+    Plain,
+    /// With Kilian's correction of that bias, in the estimates and in every replicate.
+    BiasCorrected,
 }
 
 #[derive(Default, Serialize, Deserialize, JsonSchema)]
@@ -115,6 +147,10 @@ pub(super) struct Bootstrap {
 pub(super) struct Forecast {
     /// The number of dates to forecast after the sample.
     pub(super) horizon: usize,
+    /// Values that a second forecast must take.
+    pub(super) conditions: Option<Conditions>,
+    /// Dates of the sample from which the model forecasts again, to judge its accuracy.
+    pub(super) origins: Option<Origins>,
 }
 
 impl Spec {
@@ -133,37 +169,62 @@ impl Spec {
         self.model.pooled.iter().map(|name| self.position("model.pooled", name)).collect()
     }
 
-    pub(super) fn request(&self) -> Result<Request, Fault> {
-        let Responses { shock, of, horizon, cumulative } = &self.responses;
+    pub(super) fn key_columns(&self) -> KeyColumns {
+        let Data { by, unit, time, .. } = &self.data;
+        KeyColumns { by: by.clone(), unit: unit.clone(), time: time.clone() }
+    }
+
+    pub(super) fn impulse(&self) -> Result<Impulse, Fault> {
+        let Responses { shock, of, horizon, cumulative, .. } = &self.responses;
         for (key, steps) in
             [("responses.horizon", *horizon), ("forecast.horizon", self.forecast.horizon)]
         {
             require(steps <= MAX_HORIZON, key, steps, format_args!("at most {MAX_HORIZON}"))?;
         }
         let of: Vec<usize> = match of {
-            Some(names) => names
-                .iter()
+            // The national series are reported whether or not they are listed.
+            Some(names) => (names.iter().filter(|name| !self.national.contains_key(*name)))
                 .map(|name| self.position("responses.of", name))
                 .collect::<Result<_, _>>()?,
             None => (0..self.variables.len()).collect(),
         };
-        require(!of.is_empty(), "responses.of", "empty", "one or more of `[variables]`")?;
-        Ok(Request {
-            shocked: shock.as_ref().map_or(Ok(0), |name| self.position("responses.shock", name))?,
-            of,
+        if of.is_empty() {
+            return Err(Fault::key("responses.of", "must name one or more of `[variables]`."));
+        }
+        let flags = cumulative.flags(self.variables.keys().chain(self.national.keys()))?;
+        let (of_variables, of_national) = flags.split_at(self.variables.len());
+        let follow = |flags: &[bool], series: usize| Followed { series, cumulative: flags[series] };
+        Ok(Impulse {
+            shocked: shock.as_ref().map_or(Ok(Shocked::Variable(0)), |name| self.shocked(name))?,
+            of: of.into_iter().map(|variable| follow(of_variables, variable)).collect(),
+            national: (0..self.national.len()).map(|series| follow(of_national, series)).collect(),
             horizon: *horizon,
-            cumulative: *cumulative,
-            forecast: self.forecast.horizon,
+        })
+    }
+
+    pub(super) fn shocked_name(&self, shocked: Shocked) -> &str {
+        let (section, index) = match shocked {
+            Shocked::Variable(variable) => (&self.variables, variable),
+            Shocked::National(series) => (&self.national, series),
+        };
+        section.get_index(index).map_or("", |(name, _)| name)
+    }
+
+    fn shocked(&self, name: &str) -> Result<Shocked, Fault> {
+        let variable = self.variables.get_index_of(name).map(Shocked::Variable);
+        variable.or(self.national.get_index_of(name).map(Shocked::National)).ok_or_else(|| {
+            let known = self.variables.keys().chain(self.national.keys());
+            let hint = choices(name, &known.map(String::as_str).collect::<Vec<_>>());
+            let complaint =
+                format!("names `{name}`, which is not among `[variables]` or `[national]`. {hint}");
+            Fault::key("responses.shock", complaint)
         })
     }
 
     fn position(&self, key: &str, name: &str) -> Result<usize, Fault> {
         self.variables.get_index_of(name).ok_or_else(|| {
-            let known: Vec<&str> = self.variables.keys().map(String::as_str).collect();
-            let hint = match nearest(name, known.iter().copied()) {
-                Some(nearest) => format!("Did you mean `{nearest}`?"),
-                None => format!("They are `{}`.", known.join("`, `")),
-            };
+            let hint =
+                choices(name, &self.variables.keys().map(String::as_str).collect::<Vec<_>>());
             Fault::key(key, format!("names `{name}`, which is not among `[variables]`. {hint}"))
         })
     }

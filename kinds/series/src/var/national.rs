@@ -1,5 +1,7 @@
 //! `data.national` and `[national]`: series that all units share, such as the price of oil.
 
+use std::collections::BTreeSet;
+
 use indexmap::IndexMap;
 use isard_engine::Fault;
 use isard_engine::data::{Expr, Frame, Loader, Selection, Sources};
@@ -69,8 +71,9 @@ impl<'a> NationalSeries<'a> {
         if first > last {
             return Err(refusal(format!("{spans}, so they share no date.")));
         }
-        let count = |first: Period, last: Period| last.index() - first.index() + 1;
-        let (before, lost) = (count(start, end), count(start, end) - count(first, last));
+        let dates: BTreeSet<Period> = panel.dates().into_iter().collect();
+        let before = dates.range(start..=end).count();
+        let lost = before - dates.range(first..=last).count();
         if lost == 0 {
             return Ok(panel);
         }
@@ -85,18 +88,18 @@ impl<'a> NationalSeries<'a> {
         let rows = between(&self.frame, dates[0], dates[dates.len() - 1]);
         let found = (rows.rows() > 0).then(|| rows.series(loader, self.series)).transpose()?;
         let known = found.as_ref().map_or(&[][..], |found| &found.dates);
-        let hole = dates.iter().find(|date| known.binary_search(date).is_err());
-        match found.filter(|_| hole.is_none()) {
-            Some(found) => Ok(found.values.remove_axis(Axis(0))),
-            None => Err(Fault::key(
-                "data.national",
-                format!(
-                    "lacks a value in {}, which is in the sample. Fill the hole, or avoid it with \
-                     `data.from` or `data.to`.",
-                    hole.unwrap_or(&dates[0])
-                ),
-            )),
-        }
+        let place = |date: &Period| {
+            known.binary_search(date).map_err(|_| {
+                let remedy = "Fill the hole, or avoid it with `data.from` or `data.to`";
+                Fault::key(
+                    "data.national",
+                    format!("lacks a value in {date}, which is in the sample. {remedy}."),
+                )
+            })
+        };
+        let places: Vec<usize> = dates.iter().map(place).collect::<Result<_, _>>()?;
+        let values = &found.as_ref().expect("the sample has a date").values;
+        Ok(values.select(Axis(1), &places).remove_axis(Axis(0)))
     }
 }
 

@@ -98,6 +98,17 @@ impl<'a, C: Cell> Target<'a, C> {
     }
 }
 
+/// Multiplies every cell by `factor`.
+pub(super) fn scale<C: Cell>(cells: &mut [C], factor: f64) {
+    if factor != 1.0 {
+        vectorised!(|cpu: Cpu<C>| {
+            for cell in cells.iter_mut() {
+                cpu.store(cell, cpu.load(cell) * factor);
+            }
+        });
+    }
+}
+
 /// Two matrices to multiply. The rows of the second are contiguous.
 pub(super) type Product<'a, C> = (Matrix<'a, C>, Matrix<'a, C>);
 

@@ -37,17 +37,20 @@ pub(super) struct Reach {
 }
 
 impl Network {
-    pub(super) fn partition(weights: &Weights) -> Vec<Self> {
+    /// The first network has all of the `leading` units.
+    pub(super) fn partition(weights: &Weights, leading: &[usize]) -> Vec<Self> {
         let mut networks = Vec::new();
-        let mut pending: Vec<Vec<usize>> = Vec::new();
-        let mut sets = weights.linked_sets().into_iter().peekable();
-        while let Some(set) = sets.next() {
-            pending.push(set);
-            if pending.iter().map(Vec::len).sum::<usize>() >= FEWEST_UNITS || sets.peek().is_none()
-            {
+        let (mut pending, others): (Vec<_>, Vec<_>) = weights
+            .linked_sets()
+            .into_iter()
+            .partition(|set| set.iter().any(|unit| leading.contains(unit)));
+        for set in others {
+            if pending.iter().map(Vec::len).sum::<usize>() >= FEWEST_UNITS {
                 networks.push(Self::new(&std::mem::take(&mut pending), weights));
             }
+            pending.push(set);
         }
+        networks.push(Self::new(&pending, weights));
         networks
     }
 
@@ -72,6 +75,10 @@ impl Network {
         }
         let places = |&unit| weights.row(unit).iter().map(|entry| place_of[entry.unit]).collect();
         Self { neighbours: units.iter().map(places).collect(), units, cohorts }
+    }
+
+    pub(super) fn place_of(&self, unit: usize) -> usize {
+        self.units.iter().position(|&own| own == unit).expect("the unit is in this network")
     }
 
     pub(super) fn has_neighbours(&self, place: usize) -> bool {

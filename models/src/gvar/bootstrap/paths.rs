@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::least_squares::Windows;
 use super::matrix::{Matrix, Target, unrolled};
 use super::network::{Network, Reach};
 use crate::simd::{Cell, Cpu, vectorised};
@@ -53,6 +54,21 @@ impl<C: Cell> Coefficients<C> {
         Matrix::new(&self.slopes[place * rows * self.size.series..], rows, self.size.series)
     }
 
+    /// A place's coefficients, by [term](crate::gvar::Shape::terms) and equation.
+    pub(super) fn by_term(&self, place: usize) -> impl Iterator<Item = &C> {
+        let (Size { series, common, .. }, lagged) = (self.size, self.size.lagged());
+        let (on_neighbours, on_own) =
+            self.slopes(place).cells[..2 * lagged * series].split_at(lagged * series);
+        self.loadings(place).cells[..common * series].iter().chain(on_own).chain(on_neighbours)
+    }
+
+    /// The same cells, in three runs.
+    pub(super) fn by_term_mut(&mut self, place: usize) -> [&mut [C]; 3] {
+        let (loadings, slopes) = self.of_mut(place);
+        let (on_neighbours, on_own) = slopes.split_at_mut(slopes.len() / 2);
+        [loadings, on_own, on_neighbours]
+    }
+
     /// The cells of the loadings, and those of the slopes on lags.
     pub(super) fn of_mut(&mut self, place: usize) -> (&mut [C], &mut [C]) {
         let Size { series, common, .. } = self.size;
@@ -90,6 +106,11 @@ impl<C: Cell> Paths<C> {
 
     pub(super) fn at_mut(&mut self, place: usize, date: usize) -> &mut [C] {
         &mut self.own[place * self.stride + date * self.size.series..(place + 1) * self.stride]
+    }
+
+    /// The first place's series and their lags, at each of `rows` dates after the initial values.
+    pub(super) fn windows(&self, rows: usize) -> Windows<'_, C> {
+        Windows { cells: &self.own, series: self.size.series, span: self.size.lags + 1, rows }
     }
 
     /// The dates of a place that follow its initial values.

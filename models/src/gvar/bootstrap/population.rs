@@ -3,15 +3,16 @@
 //! Series are held as deviations from their observed means, which keeps the normal equations of a
 //! replicate accurate when series are far from zero.
 
-use ndarray::{Array1, ArrayView1, ArrayView2, Axis, s};
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, s};
 
 use super::errors::{Draw, Errors, Transpose};
 use super::matrix::Matrix;
 use super::network::{Network, Reach};
 use super::paths::{Coefficients, Paths, Size, Start};
-use crate::gvar::{Equations, Fit, Term};
+use crate::gvar::equations::{Equations, Term};
+use crate::gvar::fit::Fit;
 use crate::linalg::Cholesky;
-use crate::simd::Cell;
+use crate::simd::{Cell, vectorised};
 use crate::weights::Weights;
 
 /// The places of a network, as observed and estimated.
@@ -26,7 +27,11 @@ pub(super) struct Population<C> {
 }
 
 pub(super) struct Place<C> {
-    pub means: Array1<f64>,
+    pub means: Vec<f64>,
+    /// What a replicate multiplies its residuals by, which is 1 unless its bias is corrected.
+    pub inflation: f64,
+    /// What it subtracts from its coefficients, by term and equation. Empty without a correction.
+    bias: Vec<f64>,
     /// For each equation, a sum of squared residuals so small that the fit counts as exact.
     pub negligible: Array1<f64>,
     intercepts: Array1<f64>,
@@ -36,56 +41,51 @@ pub(super) struct Place<C> {
 }
 
 impl<C: Transpose> Population<C> {
-    /// The national VAR.
-    pub(super) fn national(fit: &Fit) -> Self {
+    /// The national VAR. `bias` is that of each unit and then its own.
+    pub(super) fn national(fit: &Fit, bias: Option<&[Array2<f64>]>) -> Self {
         let size = Size { series: fit.shape().nationals, lags: fit.shape().lags, common: 1 };
-        let observed = fit.sample.national.view();
-        let place =
-            Place::new(observed, &fit.national, means(observed).view(), Array1::zeros(0).view());
-        let mut estimate = Coefficients::zeros(size, 1);
-        let on_own = &mut estimate.of_mut(0).1[size.lagged() * size.series..];
-        splat(fit.national.coefficients.slice(s![1.., ..]), on_own);
-        Self::new(
-            Network::partition(&Weights::none(1)).remove(0),
-            vec![place],
-            estimate,
-            &[&fit.national],
-        )
+        let (observed, bias) = (fit.sample.national.view(), bias.and_then(<[_]>::last));
+        let place = Place::new(
+            observed,
+            &fit.national,
+            bias,
+            [means(observed).view(), ArrayView1::from(&[])],
+        );
+        let network = Network::partition(&Weights::none(1), &[]).remove(0);
+        Self::new(network, size, vec![place], &[&fit.national])
     }
 
-    /// Every network of units.
-    pub(super) fn units(fit: &Fit) -> Vec<Self> {
+    /// Every network of units. The first has all of the `leading` ones.
+    pub(super) fn units(fit: &Fit, bias: Option<&[Array2<f64>]>, leading: &[usize]) -> Vec<Self> {
         let (shape, sample) = (fit.shape(), &fit.sample);
         let size = Size { series: shape.variables, lags: shape.lags, common: shape.common() };
         let national_means = means(sample.national.view());
         let unit_means = sample.series.mean_axis(Axis(1)).expect("there are dates");
         let neighbour_means = sample.weights.average(unit_means.view());
         let place = |&unit: &usize| {
-            let observed = sample.series.index_axis(Axis(0), unit);
-            Place::new(observed, &fit.units[unit], national_means.view(), neighbour_means.row(unit))
+            let (observed, bias) =
+                (sample.series.index_axis(Axis(0), unit), bias.map(|all| &all[unit]));
+            Place::new(
+                observed,
+                &fit.units[unit],
+                bias,
+                [national_means.view(), neighbour_means.row(unit)],
+            )
         };
         let populate = |network: Network| {
             let equations: Vec<_> = network.units.iter().map(|&unit| &fit.units[unit]).collect();
-            let mut estimate = Coefficients::zeros(size, equations.len());
-            for (index, Equations { coefficients, .. }) in equations.iter().enumerate() {
-                let (loadings, slopes) = estimate.of_mut(index);
-                let (on_neighbours, on_own) = slopes.split_at_mut(size.lagged() * size.series);
-                splat(coefficients.slice(s![..size.common, ..]), loadings);
-                splat(coefficients.slice(s![size.common..shape.regressors(false), ..]), on_own);
-                splat(coefficients.slice(s![shape.regressors(false).., ..]), on_neighbours);
-            }
             let places = network.units.iter().map(place).collect();
-            Self::new(network, places, estimate, &equations)
+            Self::new(network, size, places, &equations)
         };
-        Network::partition(&sample.weights).into_iter().map(populate).collect()
+        Network::partition(&sample.weights, leading).into_iter().map(populate).collect()
     }
 
-    fn new(
-        network: Network,
-        places: Vec<Place<C>>,
-        estimate: Coefficients<C>,
-        equations: &[&Equations],
-    ) -> Self {
+    fn new(network: Network, size: Size, places: Vec<Place<C>>, equations: &[&Equations]) -> Self {
+        let mut estimate = Coefficients::zeros(size, equations.len());
+        for (place, equations) in equations.iter().enumerate() {
+            let cells = estimate.by_term_mut(place).into_iter().flatten();
+            cells.zip(&equations.coefficients).for_each(|(cell, &value)| *cell = C::splat(value));
+        }
         let residuals: Vec<_> =
             equations.iter().map(|equations| equations.residuals.view()).collect();
         let residuals = ndarray::concatenate(Axis(1), &residuals).expect("the dates agree");
@@ -103,6 +103,23 @@ impl<C: Transpose> Population<C> {
 
     pub(super) fn size(&self) -> Size {
         self.estimate.size
+    }
+
+    /// Subtracts the bias, if there is one, from a replicate's coefficients.
+    pub(super) fn correct(&self, model: &mut Coefficients<C>) {
+        vectorised!(|cpu: Cpu<C>| {
+            for (index, place) in
+                self.places.iter().enumerate().filter(|(_, own)| !own.bias.is_empty())
+            {
+                let mut rest = &place.bias[..];
+                for cells in model.by_term_mut(index) {
+                    for (cell, &bias) in cells.iter_mut().zip(rest) {
+                        cpu.store(cell, cpu.load(cell) - cpu.splat(bias));
+                    }
+                    rest = rest.get(cells.len()..).unwrap_or_default();
+                }
+            }
+        });
     }
 
     /// Rebuilds the sample from its first observations. `national` holds the national regressors.
@@ -159,8 +176,8 @@ impl<C: Cell> Place<C> {
     fn new(
         observed: ArrayView2<f64>,
         equations: &Equations,
-        national_means: ArrayView1<f64>,
-        neighbour_means: ArrayView1<f64>,
+        bias: Option<&Array2<f64>>,
+        [national_means, neighbour_means]: [ArrayView1<f64>; 2],
     ) -> Self {
         let (means, lags) = (means(observed), equations.shape.lags);
         let centred = |first: usize| {
@@ -179,15 +196,13 @@ impl<C: Cell> Place<C> {
             intercepts: at_means.dot(&equations.coefficients) - &means,
             first: centred(0),
             last: centred(observed.nrows() - lags),
-            means,
+            means: means.to_vec(),
+            inflation: bias.map_or(1.0, |_| equations.inflation()),
+            bias: bias.into_iter().flatten().copied().collect(),
         }
     }
 }
 
 fn means(observed: ArrayView2<f64>) -> Array1<f64> {
     observed.mean_axis(Axis(0)).expect("there are dates")
-}
-
-fn splat<C: Cell>(values: ArrayView2<f64>, cells: &mut [C]) {
-    cells.iter_mut().zip(values).for_each(|(cell, &value)| *cell = C::splat(value));
 }

@@ -5,7 +5,7 @@
 //! *coordinates* are its products with that orthonormal basis.
 
 use super::least_squares::{Windows, factor, substitute_back};
-use super::matrix::{Matrix, Target};
+use super::matrix::{Matrix, Target, scale};
 use super::network::Network;
 use super::paths::{Coefficients, Paths, Size};
 use crate::simd::{Cell, vectorised};
@@ -13,8 +13,8 @@ use crate::simd::{Cell, vectorised};
 /// The fit of the national VAR, and the basis that comes with it.
 pub(super) struct NationalFit<C> {
     pub model: Coefficients<C>,
-    /// The national errors after a shock of one standard deviation.
-    pub impact: Vec<C>,
+    /// The sums over dates of the residuals' products.
+    products: Vec<C>,
     /// The factor R of the common regressors' cross-products, and beside it R'⁻¹.
     system: Vec<C>,
     scales: Vec<C>,
@@ -26,7 +26,7 @@ impl<C: Cell> NationalFit<C> {
         let common = 1 + size.lagged() + size.series;
         Self {
             model: Coefficients::zeros(size, 1),
-            impact: vec![C::ZERO; size.series],
+            products: vec![C::ZERO; size.series * size.series],
             system: vec![C::ZERO; 2 * common * common],
             scales: vec![C::ZERO; common],
             solution: vec![C::ZERO; common * size.series],
@@ -35,7 +35,7 @@ impl<C: Cell> NationalFit<C> {
 
     /// The present values are the last of the common regressors, so factoring those also regresses
     /// the present on the past, and leaves the factor of the residuals' cross-products in the corner.
-    pub(super) fn fit(&mut self, national: Windows<C>, shocked: usize) {
+    pub(super) fn fit(&mut self, national: Windows<C>, inflation: f64) {
         let (common, series) = (self.scales.len(), national.series);
         let (stride, past) = (2 * common, common - series);
         self.system.fill(C::ZERO);
@@ -56,11 +56,12 @@ impl<C: Cell> NationalFit<C> {
         let (intercepts, slopes) = self.model.of_mut(0);
         intercepts.copy_from_slice(&self.solution[..series]);
         slopes[(past - 1) * series..].copy_from_slice(&self.solution[series..past * series]);
-        self.find_impact(shocked, national.rows);
+        self.find_products();
+        scale(&mut self.products, inflation * inflation);
     }
 
-    fn find_impact(&mut self, shocked: usize, periods: usize) {
-        let (common, series) = (self.scales.len(), self.impact.len());
+    fn find_products(&mut self) {
+        let (common, series) = (self.scales.len(), self.model.size.series);
         let (stride, past) = (2 * common, common - series);
         let root = &mut self.solution[..series * series];
         root.fill(C::ZERO);
@@ -70,9 +71,31 @@ impl<C: Cell> NationalFit<C> {
             root[row * series + row] = upper[0].map(f64::recip);
         }
         let root = Matrix::new(root, series, series);
-        Target::new(&mut self.impact, series)
-            .set(&[(root.columns(shocked..shocked + 1).transposed(), root)]);
-        standardise(&mut self.impact, shocked, periods);
+        Target::new(&mut self.products, series).set(&[(root.transposed(), root)]);
+    }
+
+    pub(super) fn products(&self) -> Matrix<'_, C> {
+        Matrix::new(&self.products, self.model.size.series, self.model.size.series)
+    }
+
+    /// Writes the errors that follow a shock of one standard deviation to one of them.
+    pub(super) fn impact(&self, shocked: usize, periods: usize, impact: &mut [C]) {
+        let products = &self.products[shocked * impact.len()..];
+        vectorised!(|cpu: Cpu<C>| {
+            let scale = 1.0 / (cpu.load(&products[shocked]) * periods as f64).sqrt();
+            for (cell, product) in impact.iter_mut().zip(products) {
+                cpu.store(cell, cpu.load(product) * scale);
+            }
+        });
+    }
+
+    /// Writes them by date and series.
+    pub(super) fn negated_residuals(&self, national: Windows<C>, residuals: &mut [C]) {
+        let (slopes, size) = (self.model.slopes(0), self.model.size);
+        Target::new(residuals, size.series).set(&[
+            (Matrix::ones(national.rows), self.model.loadings(0)),
+            (national.matrix(), slopes.rows(size.lagged()..slopes.rows)),
+        ]);
     }
 
     /// Takes products with the common regressors to coordinates.
@@ -80,16 +103,6 @@ impl<C: Cell> NationalFit<C> {
         let common = self.scales.len();
         Matrix::strided(&self.system[common..], common, common, 2 * common)
     }
-}
-
-/// Turns sums of products with the error at `shocked` into the impact of one standard deviation.
-fn standardise<C: Cell>(products: &mut [C], shocked: usize, periods: usize) {
-    vectorised!(|cpu: Cpu<C>| {
-        let scale = 1.0 / (cpu.load(&products[shocked]) * periods as f64).sqrt();
-        for cell in products.iter_mut() {
-            cpu.store(cell, cpu.load(cell) * scale);
-        }
-    });
 }
 
 /// The fit of the units of one network at a time.
@@ -219,6 +232,43 @@ impl<C: Cell> UnitFit<C> {
         Target::new(loadings, size.series).subtract(&[(basis.whitening().transposed(), by_basis)]);
     }
 
+    /// What the slopes leave of each date, and below that its coordinates, both negated.
+    pub(super) fn errors<'a>(&self, paths: &'a Paths<C>, place: usize) -> Matrix<'a, C> {
+        let Size { series, common, .. } = self.model.size;
+        Matrix::new(&paths.shared[place * paths.stride..], self.periods + common, series)
+    }
+
+    /// Copies one column of [`Self::errors`], signed so that its product with any place's errors is
+    /// the sum over dates of their residuals' products.
+    pub(super) fn copy_shock(
+        &self,
+        paths: &Paths<C>,
+        place: usize,
+        variable: usize,
+        shock: &mut [C],
+    ) {
+        let errors = self.errors(paths, place);
+        let column = errors.cells[variable..].iter().step_by(errors.columns);
+        shock.iter_mut().zip(column).for_each(|(cell, error)| *cell = *error);
+        scale(&mut shock[self.periods..], -1.0);
+    }
+
+    /// Writes a place's by date and series.
+    pub(super) fn negated_residuals(
+        &self,
+        paths: &Paths<C>,
+        national: Windows<C>,
+        place: usize,
+        residuals: &mut [C],
+    ) {
+        let (size, loadings) = (self.model.size, self.model.loadings(place));
+        residuals.copy_from_slice(&self.errors(paths, place).cells[..self.periods * size.series]);
+        Target::new(residuals, size.series).add(&[
+            (Matrix::ones(self.periods), loadings.rows(0..1)),
+            (national.matrix(), loadings.rows(1..size.common)),
+        ]);
+    }
+
     /// The sums over dates of each error of `place` times the `shocked` error of each of `struck`.
     pub(super) fn error_products(
         &self,
@@ -236,7 +286,7 @@ impl<C: Cell> UnitFit<C> {
             row_stride: paths.stride,
             column_stride: size.series,
         };
-        let errors = Matrix::new(&paths.shared[place * paths.stride..], rows, size.series);
+        let errors = self.errors(paths, place);
         target.set(&[(shocks.columns(0..periods), errors.rows(0..periods))]);
         target.subtract(&[(shocks.columns(periods..rows), errors.rows(periods..rows))]);
     }

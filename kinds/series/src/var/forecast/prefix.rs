@@ -11,6 +11,19 @@ impl Fingerprint {
     pub(crate) fn of(content: &impl Serialize) -> Self {
         Self(blake3::hash(&encode(content)).into())
     }
+
+    /// For each origin, that of `labels` and of what `at` gives for every date up to it.
+    pub(crate) fn of_each<Values: Serialize>(
+        labels: &impl Serialize,
+        origins: std::ops::Range<usize>,
+        at: impl Fn(usize) -> Values,
+    ) -> Vec<Self> {
+        let extend = |earlier: &mut Self, date: usize| {
+            *earlier = Self::of(&(*earlier, at(date)));
+            Some(*earlier)
+        };
+        (0..origins.end).scan(Self::of(labels), extend).skip(origins.start).collect()
+    }
 }
 
 /// The first `dates` of a stored sample, as a field of a step.

@@ -6,6 +6,7 @@ use indexmap::IndexMap;
 use isard_engine::Fault;
 use isard_engine::data::{Group, Loader, Selection, Sources};
 use isard_engine::fault::counted;
+use isard_models::var::Assumption;
 use isard_tables::{Period, Value};
 use serde::{Deserialize, Serialize};
 
@@ -16,20 +17,11 @@ const KEY: &str = "forecast.conditions";
 /// Their covariance matrix is factored in every replicate.
 const MAX_CONDITIONS: usize = 2000;
 
-/// One value that one series must take.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub(crate) struct Assumption {
-    /// 0 for the first date after the sample.
-    pub(crate) step: usize,
-    /// A position in the group's [`SeriesNames`].
-    pub(crate) series: usize,
-    pub(crate) value: f64,
-}
-
 /// The conditions that bind one group.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Scenario {
-    /// By step and then by series, so that the order of a file's rows does not matter.
+    /// Each series is a position in the group's [`SeriesNames`]. By step and then by series, so
+    /// that the order of a file's rows does not matter.
     pub(crate) values: Vec<Assumption>,
     /// The last of them, as a message describes it.
     latest: String,

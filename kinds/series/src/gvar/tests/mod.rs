@@ -1,9 +1,13 @@
+mod forecasts;
+mod shocks;
+
 use std::fmt::Write;
 
 use isard_models::random::{Replicate, Seed};
 use isard_tables::{Table, Value};
 use rand::RngExt;
 
+use super::Gvar;
 use isard_engine::testing::{Harness, Ran, numbers};
 
 const JOB: &str = r#"
@@ -25,7 +29,8 @@ horizon = 5
 replicates = 40
 "#;
 
-const PLACES: &str = "city,state\n0,N\n1,N\n2,S\n3,S\n4,S\n5,W\n";
+const PLACES: &str =
+    "city,state,people,area\n0,N,1,1\n1,N,2,1\n2,S,3,1\n3,S,4,\n4,S,5,1\n5,W,6,1\n6,W,7,1\n";
 
 /// A row's product, city and year.
 type Keys<'a> = (&'a str, u64, u64);
@@ -49,11 +54,15 @@ fn whole(products: &[&str]) -> String {
 }
 
 fn run_on(harness: &Harness, panel: &str, overrides: &[&str]) -> Result<Ran, String> {
-    harness.run_with(&[("job.toml", JOB), ("panel.csv", panel), ("places.csv", PLACES)], overrides)
+    let oil = shocks::oil(1980, 2019);
+    harness.run_with(
+        &[("job.toml", JOB), ("panel.csv", panel), ("places.csv", PLACES), ("oil.csv", &oil)],
+        overrides,
+    )
 }
 
 fn run(panel: &str, overrides: &[&str]) -> Result<Ran, String> {
-    run_on(&Harness::of::<super::Gvar>(), panel, overrides)
+    run_on(&Harness::of::<Gvar>(), panel, overrides)
 }
 
 /// The rows of one product, without its column.
@@ -65,7 +74,7 @@ fn of_product(ran: &Ran, table: &str, product: &str) -> Table {
 
 #[test]
 fn twice_the_replicates_reuses_the_first_half() {
-    let (harness, panel) = (Harness::of::<super::Gvar>(), whole(&["tea"]));
+    let (harness, panel) = (Harness::of::<Gvar>(), whole(&["tea"]));
     let first = run_on(&harness, &panel, &["bootstrap.replicates=1000"]).unwrap();
     let second = run_on(&harness, &panel, &["bootstrap.replicates=2000"]).unwrap();
     assert_eq!(
@@ -239,5 +248,5 @@ fn each_refusal_names_its_cause() {
 
 #[test]
 fn the_example_gives_its_locked_results() {
-    isard_engine::testing::check_example::<super::Gvar>(env!("CARGO_MANIFEST_DIR"));
+    isard_engine::testing::check_example::<Gvar>(env!("CARGO_MANIFEST_DIR"));
 }

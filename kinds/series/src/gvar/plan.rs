@@ -315,14 +315,18 @@ impl<'a> GroupPlan<'a> {
                 questions,
                 planner,
             );
-            let mut draws =
-                Draws { analysis, chunks, first_part: 0, positions: Arc::clone(&member.positions) };
+            let draws = Draws { analysis, chunks, positions: Arc::clone(&member.positions) };
+            let mut first_part = 0;
             responses.get_or_insert_with(|| draws.clone());
             for question in questions {
                 let numbering = self.numbering(question);
-                let bands = self.point.summarise(Arc::new([draws.clone()]), numbering, planner);
+                let bands = self.point.summarise(
+                    Arc::new([draws.clone()]),
+                    (numbering, first_part),
+                    planner,
+                );
                 asked.push(Asked { question: question.clone(), numbering, bands });
-                draws.first_part += numbering.parts();
+                first_part += numbering.parts();
             }
         }
         let bands = asked[0].bands.clone();

@@ -20,6 +20,7 @@ impl<'a> Questions<'a> {
     pub(super) fn new(spec: &Spec, prepared: &'a Prepared) -> Result<Self, Fault> {
         let (impulse, keys) = (spec.impulse()?, &spec.forecast);
         forecast::check(keys.horizon, keys.conditions.as_ref(), keys.origins.as_ref())?;
+        forecast::check_calendar(keys.horizon, prepared.dates[0])?;
         prepared.groups.iter().try_for_each(|member| member.scenario.check(keys.horizon))?;
         let origins = origins(spec, prepared, &impulse)?;
         let forecast = Forecast { steps: keys.horizon, national: spec.national.len() };

@@ -5,7 +5,7 @@ use std::ops::Range;
 use indexmap::IndexMap;
 use isard_engine::Fault;
 use isard_engine::data::{Date, Sources};
-use isard_tables::Period;
+use isard_tables::{Frequency, Period};
 use schemars::JsonSchema;
 use serde::{Deserialize, Deserializer, Serialize, de};
 use serde_json::Value;
@@ -87,4 +87,12 @@ pub(crate) fn check(
         }
         None => Ok(()),
     }
+}
+
+/// Refuses forecasts whose dates cannot be known. `date` is any of the sample's.
+pub(crate) fn check_calendar(horizon: usize, date: Period) -> Result<(), Fault> {
+    let complaint = "needs the dates after the sample, and which of those are trading days is \
+                     unknown. Make the data weekly with `collapse`.";
+    let is_unknown = horizon > 0 && date.frequency() == Frequency::TradingDay;
+    if is_unknown { Err(Fault::key("forecast", complaint)) } else { Ok(()) }
 }

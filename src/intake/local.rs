@@ -1,6 +1,7 @@
 //! Sources on this machine: paths and globs.
 
 use std::fs::{self, File};
+use std::io::{Read, Seek};
 use std::path::{Path, PathBuf};
 
 use isard_engine::StoredFile;
@@ -35,6 +36,10 @@ fn copy(store: Option<&Store>, name: String, path: &Path) -> Result<StoredFile, 
         let what = "is not a file. Name one, or several with a glob such as data/*.csv";
         return Err(Failure::refused(format!("{} {what}.", path.display())));
     }
+    let mut start = Vec::new();
+    (&file).take(32).read_to_end(&mut start).and_then(|_| file.rewind()).map_err(unreadable)?;
+    isard_tables::refuse_too_large(&start, before.len())
+        .map_err(|error| Failure::refused(format!("{}: {error}", path.display())))?;
     let stored = StoredFile::upload(store, name, &mut file).map_err(unreadable)??;
     let after = file.metadata().map_err(unreadable)?;
     if (after.len(), after.modified().ok()) != (stored.bytes, before.modified().ok()) {
@@ -55,6 +60,15 @@ fn find(folder: &Path, pattern: &str) -> Result<Vec<(String, PathBuf)>, Failure>
         // A job written on Windows.
         _ => folder.join(pattern.replace('\\', "/")),
     };
+    if path.is_dir() {
+        let mut found = Vec::new();
+        list_folder(pattern.trim_end_matches('/'), &path, 0, &mut found)?;
+        found.sort();
+        return match found.is_empty() {
+            true => Err(Failure::refused(format!("the folder {} has no files.", path.display()))),
+            false => Ok(found),
+        };
+    }
     if path.exists() || !pattern.contains(['*', '?', '[']) {
         let beside = companions(pattern).into_iter().map(|name| {
             let extension = name.rsplit('.').next().unwrap_or_default().to_owned();
@@ -86,6 +100,37 @@ fn find(folder: &Path, pattern: &str) -> Result<Vec<(String, PathBuf)>, Failure>
         return Err(wrong("matches no file. Paths start from the job file's folder".to_owned()));
     }
     Ok(found)
+}
+
+/// Adds the files of a partitioned data set. Its writers start the names of their own records, such
+/// as `_SUCCESS`, with `_` or a dot.
+fn list_folder(
+    name: &str,
+    folder: &Path,
+    depth: usize,
+    found: &mut Vec<(String, PathBuf)>,
+) -> Result<(), Failure> {
+    const MOST_DEPTH: usize = 20;
+    let refuse =
+        |cause: String| Failure::refused(format!("the folder {} {cause}.", folder.display()));
+    if depth > MOST_DEPTH {
+        return Err(refuse(format!(
+            "lies within more than {MOST_DEPTH} others. Look for a link that leads back"
+        )));
+    }
+    if folder.join("_delta_log").exists() || folder.join(".hoodie").exists() {
+        return Err(refuse("is a Delta or Hudi table, which keeps the files of its old versions. Export it as Parquet".into()));
+    }
+    let entries = fs::read_dir(folder).and_then(|entries| entries.collect::<Result<Vec<_>, _>>());
+    for entry in entries.map_err(|error| refuse(format!("cannot be read: {error}")))? {
+        let (own, path) = (entry.file_name().to_string_lossy().into_owned(), entry.path());
+        match (own.starts_with(['.', '_']) && !own.contains('='), path.is_dir()) {
+            (true, _) => {}
+            (false, true) => list_folder(&format!("{name}/{own}"), &path, depth + 1, found)?,
+            (false, false) => found.push((format!("{name}/{own}"), path)),
+        }
+    }
+    Ok(())
 }
 
 /// For a path that does not exist: the nearest name in its folder.

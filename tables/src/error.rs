@@ -40,9 +40,9 @@ impl From<std::io::Error> for Error {
     }
 }
 
-/// The candidate that `word` is most likely a slip for, if any is close.
+/// The candidate that `word` is most likely a typo for, if any is close.
 pub fn nearest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
-    // Edit distance is quadratic, and no slip needs more than this to be recognised.
+    // Edit distance is quadratic, and no typo needs more than this to be recognised.
     let fold = |text: &str| text.chars().take(100).collect::<String>().to_lowercase();
     let word = fold(word);
     let likeness = |candidate: &str| {
@@ -65,7 +65,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn slips_are_recognised_and_strangers_are_not() {
+    fn typos_are_recognised_and_strangers_are_not() {
         let known = ["shock", "horizon", "unemployment", "GEOID"];
         assert_eq!(nearest("horizn", known), Some("horizon"));
         assert_eq!(nearest("geoid", known), Some("GEOID"));

@@ -5,11 +5,18 @@ use std::fmt::{self, Write};
 
 use foldhash::HashMap;
 
+use crate::twins::Twins;
 use crate::{Column, Key, Levels, Value};
 
-/// A table's rows by key. Keys match as [`Key`]s do, and a missing one matches nothing.
+/// A table's rows by key. Keys match as [`Key`]s do, except that a code of which either side has
+/// two spellings matches only its own. A missing key matches nothing.
 pub struct Index {
+    /// The first level of each [`canonical`] key.
     levels: HashMap<String, u32>,
+    /// For a level, the next with the same canonical key.
+    next_twin: HashMap<u32, u32>,
+    /// Each key's cell at each level.
+    labels: Vec<(Column, Twins)>,
     rows: Vec<Vec<u32>>,
 }
 
@@ -23,8 +30,12 @@ impl Index {
     /// `keys` are one or more columns of one table.
     pub fn new(keys: &[&Column]) -> Self {
         let levels = Levels::of_all(keys.iter().copied(), 0);
-        let spelled = levels.examples.iter().map(|&row| canonical(keys, row));
-        Self { levels: spelled.zip(0..).collect(), rows: levels.rows() }
+        let (mut firsts, mut next_twin) = (HashMap::default(), HashMap::default());
+        for (level, &row) in (0..).zip(&levels.examples) {
+            next_twin.extend(firsts.insert(canonical(keys, row), level).map(|twin| (level, twin)));
+        }
+        let labels = keys.iter().map(|key| (key.take(&levels.examples), Twins::of(key))).collect();
+        Self { levels: firsts, next_twin, labels, rows: levels.rows() }
     }
 
     /// The rows of each distinct key.
@@ -34,8 +45,21 @@ impl Index {
 
     pub fn look_up(&self, keys: &[&Column]) -> Matches<'_> {
         let Levels { codes, examples } = Levels::of_all(keys.iter().copied(), 0);
+        let twins: Vec<Twins> = keys.iter().map(|key| Twins::of(key)).collect();
+        let agrees = |row: u32, level: u32| {
+            keys.iter().zip(&twins).zip(&self.labels).all(|((key, ours), (labels, theirs))| {
+                ours.is_empty() && theirs.is_empty() || {
+                    let word = key.get(row as usize).to_string();
+                    !ours.has(&word) && !theirs.has(&word)
+                        || labels.get(level as usize).to_string() == word
+                }
+            })
+        };
         let partners = examples.iter().map(|&row| {
-            self.levels.get(&canonical(keys, row)).map_or(&[][..], |&at| &self.rows[at as usize])
+            let first = self.levels.get(&canonical(keys, row)).copied();
+            let mut alike =
+                std::iter::successors(first, |level| self.next_twin.get(level).copied());
+            alike.find(|&level| agrees(row, level)).map_or(&[][..], |at| &self.rows[at as usize])
         });
         Matches { codes, partners: partners.collect() }
     }

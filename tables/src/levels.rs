@@ -1,5 +1,6 @@
 //! Numbering the distinct values of a key, in sorted order.
 
+use std::cmp::Reverse;
 use std::hash::Hash;
 
 use foldhash::HashMap;
@@ -9,13 +10,13 @@ use crate::column::Cells;
 
 /// Each row's place among the sorted distinct values of one or more columns.
 ///
-/// Values are told apart by [`crate::Key`], so the numbering does not depend on the order of rows.
+/// Values sort by [`crate::Key`], so the numbering does not depend on the order of rows. Two
+/// spellings of a code, such as `011` and `11`, are two levels.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Levels {
     /// Each row's level, or [`Levels::MISSING`] if any of its cells is missing.
     pub codes: Vec<u32>,
     /// For each level a row that has it, so that `column.take(&examples)` labels the levels.
-    /// Of `01001` and `1001` it is a row with the former.
     pub examples: Vec<u32>,
 }
 
@@ -37,7 +38,7 @@ impl Levels {
             Cells::Text(texts) => texts.get(row as usize).map_or(0, str::len),
             _ => 0,
         };
-        levels.sort(|row| column.key(row as usize), spelling);
+        levels.sort(|row| (column.key(row as usize), Reverse(spelling(row))));
         levels
     }
 
@@ -61,7 +62,7 @@ impl Levels {
         } else {
             Self::hashed(pairs)
         };
-        levels.sort(|row| (self.codes[row as usize], inner.codes[row as usize]), |_| 0);
+        levels.sort(|row| (self.codes[row as usize], inner.codes[row as usize]));
         levels
     }
 
@@ -136,12 +137,10 @@ impl Levels {
         Self { codes: cells.enumerate().map(number).collect(), examples }
     }
 
-    /// Renumbers in the order of `key`. Levels with equal keys merge, and keep the example with
-    /// the longest spelling.
-    fn sort<K: Ord>(&mut self, key: impl Fn(u32) -> K, spelling: impl Fn(u32) -> usize) {
+    /// Renumbers in the order of `key`. Levels with equal keys merge.
+    fn sort<K: Ord>(&mut self, key: impl Fn(u32) -> K) {
         let mut order: Vec<(K, u32)> = self.examples.iter().map(|&row| (key(row), row)).collect();
-        order
-            .sort_unstable_by(|a, b| a.0.cmp(&b.0).then_with(|| spelling(b.1).cmp(&spelling(a.1))));
+        order.sort_unstable_by(|a, b| a.0.cmp(&b.0));
         let mut renumbered = vec![0; order.len()];
         self.examples.clear();
         for (number, equals) in (0..).zip(order.chunk_by(|a, b| a.0 == b.0)) {
@@ -163,12 +162,12 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_code_is_one_level_and_keeps_its_zeros() {
-        let column = Column::from(vec!["1001", "x", "", "01001", "99"]);
+    fn codes_sort_as_numbers_and_each_spelling_is_a_level() {
+        let column = Column::from(vec!["1001", "x", "", "01001", "99", "x"]);
         let levels = Levels::of(&column);
-        assert_eq!(levels.codes, [1, 2, Levels::MISSING, 1, 0]);
-        assert_eq!(column.take(&levels.examples), vec!["99", "01001", "x"].into());
-        assert_eq!(levels.first_repeat(), Some((0, 3)));
+        assert_eq!(levels.codes, [2, 3, Levels::MISSING, 1, 0, 3]);
+        assert_eq!(column.take(&levels.examples), vec!["99", "01001", "1001", "x"].into());
+        assert_eq!(levels.first_repeat(), Some((1, 5)));
     }
 
     proptest! {

@@ -15,12 +15,13 @@ mod stored;
 mod table;
 mod text;
 mod timeline;
+mod twins;
 mod value;
 mod write;
 
 pub use column::{Column, ColumnKind};
 pub use contents::Contents;
-pub use dates::FullDates;
+pub use dates::{DatedHeading, FullDates, dates_of_headings, hints_at_date};
 pub use error::{Error, nearest};
 pub use expr::{Calendar, Evaluated, Expr, Fault, Scope, Unadjusted};
 pub use join::{Index, Matches, Unmatched};
@@ -28,7 +29,7 @@ pub use levels::Levels;
 pub use period::{Frequency, Period};
 pub use read::{
     Batch, ColumnNames, ColumnReport, FileReport, Parentheses, ReadOptions, Reader, RowCount,
-    is_unnamed, read_result,
+    is_packed_keys, is_unnamed, read_result, refuse_too_large,
 };
 pub use stored::{StoredCells, StoredColumn, StoredDate, StoredTable};
 pub use table::Table;

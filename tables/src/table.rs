@@ -81,6 +81,19 @@ impl Table {
         Some(&self.columns[self.position(name)?].1)
     }
 
+    /// The column must keep its length.
+    pub fn get_mut(&mut self, name: &str) -> Option<&mut Column> {
+        let position = self.position(name)?;
+        Some(&mut self.columns[position].1)
+    }
+
+    /// Gives each column the name that `rename` makes of its own, and drops those that get none.
+    pub fn renamed(self, rename: impl Fn(&str) -> Option<String>) -> Self {
+        let columns =
+            self.columns.into_iter().filter_map(|(name, column)| Some((rename(&name)?, column)));
+        Self { columns: columns.collect(), rows: self.rows }
+    }
+
     /// The column of this name, or an error that offers the nearest.
     pub fn column(&self, name: &str) -> Result<&Column, Error> {
         self.get(name).ok_or_else(|| Error::unknown("column", name, self.names()))

@@ -38,6 +38,10 @@ impl Texts {
         }
     }
 
+    pub(crate) fn has(&self, word: &str) -> bool {
+        self.dictionary.contains(word)
+    }
+
     pub(crate) fn words(&self) -> impl ExactSizeIterator<Item = &str> {
         self.dictionary.iter().map(|word| &**word)
     }

@@ -2,9 +2,11 @@
 
 use std::sync::Arc;
 
-use isard_tables::{Calendar, Column, Error, Frequency, Levels, Period, RowCount, Table};
+use isard_tables::{
+    Calendar, Column, Error, Frequency, FullDates, Levels, Period, RowCount, Table, Timeline,
+};
 
-use super::context::HIDDEN;
+use super::context::{Context, HIDDEN};
 use super::frame::Rows;
 use super::{Frame, Selection};
 
@@ -29,11 +31,13 @@ pub(super) struct Losses {
 }
 
 impl Frame {
-    /// Keys the rows of a plain frame, and drops those that lack a key.
+    /// Keys the rows of a plain frame, and drops those that lack a key. `merged_days` is an example of
+    /// different days that became one of its dates.
     pub(super) fn arranged(
         self,
         selection: &Selection,
         extent: Extent,
+        merged_days: Option<&str>,
         losses: &mut Losses,
     ) -> Result<Self, Error> {
         let keys = |names: &[&str]| {
@@ -43,7 +47,7 @@ impl Frame {
         };
         let groups = keys(&selection.by.iter().map(String::as_str).collect::<Vec<_>>())?;
         let series = keys(&selection.series)?;
-        let dates = self.read_dates(selection.time)?;
+        let dates = self.read_dates()?;
         let time = selection.time.join("` or `");
         let named = groups
             .columns()
@@ -66,7 +70,7 @@ impl Frame {
             sort_rows(&mut order, &ranked);
         }
         let dates = dates.iter().filter_map(Column::as_periods);
-        let dates =
+        let dates: Vec<Period> =
             dates.flat_map(|dates| order.iter().filter_map(|&row| dates[row as usize])).collect();
         let unmoved = order.iter().copied().eq(0..self.rows() as u32);
         let reorder = |table: Table| if unmoved { table } else { table.take(&order) };
@@ -75,6 +79,7 @@ impl Frame {
             groups: reorder(groups),
             series: reorder(series),
             table: reorder(self.into_table()),
+            timeline: Timeline::of(&dates),
             dates,
             unkeyed,
             ungrouped,
@@ -83,31 +88,11 @@ impl Frame {
         };
         if extent == Extent::Whole && !selection.time.is_empty() {
             let shifts = selection.required().iter().any(|expression| context.shifts(expression));
-            let keys = all.groups.columns().chain(all.series.columns()).map(|(_, column)| column);
-            let codes = Levels::of_all(keys, all.dates.len()).codes;
-            let repeats =
-                |&row: &usize| codes[row - 1] == codes[row] && all.dates[row - 1] == all.dates[row];
-            match (1..codes.len()).find(repeats) {
-                None => all.calendar = Some(Calendar::new(&codes, &all.dates)),
-                Some(_) if selection.repeats && !shifts => {}
-                Some(row) => {
-                    let [first, second] =
-                        [row - 1, row].map(|row| context.locate(&all.table, row, &[]));
-                    let unit = match selection.series.is_empty() {
-                        true => ", or `data.unit` if the kind has it,",
-                        false => "",
-                    };
-                    let season = match all.dates[row].frequency() == Frequency::Year {
-                        true => {
-                            " If that is a quarter or month, write `time = [\"year\", \"quarter\"]`."
-                        }
-                        false => "",
-                    };
-                    return Err(Error::new(format!(
-                        "{second}: {} appears twice, here and in {first}. Remove one row, or set \
-                         `data.by`{unit} to the column that tells them apart.{season}",
-                        all.describe(row),
-                    )));
+            match all.calendar(selection.time) {
+                Ok(calendar) => all.calendar = Some(calendar),
+                Err(_) if selection.repeats && !shifts => {}
+                Err(rows) => {
+                    return Err(all.repeat_refusal(&context, selection, rows, merged_days));
                 }
             }
         }
@@ -134,60 +119,55 @@ impl Frame {
         RowCount::add(&mut losses.chosen, "outside `from` and `to`", self.rows() - kept.len());
         Ok(self.take(&kept))
     }
-
-    fn read_dates(&self, names: &[String]) -> Result<Option<Column>, Error> {
-        let refuse = |name: &str, column: &Column, row: usize, wanted: &str| {
-            let place = self.context.locate(&self.all.table, self.place(row), &[name]);
-            Error::new(format!(
-                "{place}: `{name}` is {:?}, which is not {wanted}.",
-                column.get(row).to_string()
-            ))
-        };
-        let dates = |name: &str| {
-            let column = self.column(name)?;
-            let wanted = "a date like the column's others. Write dates as 2001, 2001Q4, 2001-10 or 2001-10-01";
-            column.to_dates().map_err(|row| refuse(name, &column, row, wanted))
-        };
-        let (year, season) = match names {
-            [] => return Ok(None),
-            [name] => return Ok(Some(dates(name)?.into())),
-            [year, season] => (year, season),
-            _ => {
-                return Err(Error::new(
-                    "`data.time` is one column of dates, or two: a year, then a quarter or month.",
-                ));
-            }
-        };
-        let (years, cells) = (dates(year)?, self.column(season)?);
-        if let Some(row) = years
-            .iter()
-            .position(|date| date.is_some_and(|date| date.frequency() != Frequency::Year))
-        {
-            return Err(refuse(year, &self.column(year)?, row, "a year"));
-        }
-        let wanted = "a quarter or a month. `data.time` lists the year first";
-        let (seasons, told) =
-            cells.to_seasons().map_err(|row| refuse(season, &cells, row, wanted))?;
-        let frequency = told.unwrap_or_else(|| frequency_of(season, &seasons));
-        if let Some(row) = seasons.iter().position(|&season| season > Some(frequency.per_year())) {
-            return Err(refuse(season, &cells, row, "a quarter"));
-        }
-        let joined = years
-            .iter()
-            .zip(seasons)
-            .map(|(year, season)| Some(Period::of(frequency, (*year)?.index(), season?)));
-        Ok(Some(joined.collect::<Vec<_>>().into()))
-    }
 }
 
-/// Bare numbers count quarters or months, as their column's name says or else as their range does.
-fn frequency_of(name: &str, seasons: &[Option<i32>]) -> Frequency {
-    match name.to_lowercase() {
-        name if name.starts_with('q') => Frequency::Quarter,
-        name if name.starts_with('m') || seasons.iter().any(|&season| season > Some(4)) => {
-            Frequency::Month
+impl Rows {
+    /// Each row's series and date, or else two rows that share both.
+    fn calendar(&self, time: &[String]) -> Result<Calendar, [usize; 2]> {
+        // Groups that are dates must not cut each series into single rows.
+        let is_by_date = time.iter().all(|name| self.groups.get(name).is_some());
+        let groups = self
+            .groups
+            .columns()
+            .filter(|(name, _)| !is_by_date || !time.iter().any(|it| it == name));
+        let keys = groups.chain(self.series.columns()).map(|(_, column)| column);
+        let codes = Levels::of_all(keys, self.dates.len()).codes;
+        let repeats =
+            |&row: &usize| codes[row - 1] == codes[row] && self.dates[row - 1] == self.dates[row];
+        if let Some(row) = (1..codes.len()).find(repeats) {
+            return Err([row - 1, row]);
         }
-        _ => Frequency::Quarter,
+        let calendar = Calendar::new(&codes, &self.dates);
+        calendar.first_repeat().map_or(Ok(calendar), Err)
+    }
+
+    fn repeat_refusal(
+        &self,
+        context: &Context,
+        selection: &Selection,
+        rows: [usize; 2],
+        merged_days: Option<&str>,
+    ) -> Error {
+        let [first, second] = rows.map(|row| context.locate(&self.table, row, &[]));
+        let (key, date) = (self.describe(rows[1]), self.dates[rows[1]]);
+        if let Some(example) = merged_days {
+            let cause = FullDates::warning(&selection.time[0], example);
+            return Error::new(format!(
+                "{second}: {key} is also the date of {first}, since {cause}"
+            ));
+        }
+        let unit =
+            if selection.series.is_empty() { ", or `data.unit` if the kind has it," } else { "" };
+        let season = match date.frequency() {
+            Frequency::Year => {
+                " If that is a quarter or month, write `time = [\"year\", \"quarter\"]`."
+            }
+            _ => "",
+        };
+        Error::new(format!(
+            "{second}: {key} appears twice, here and in {first}. Remove one row, or set `data.by`{unit} to \
+             the column that tells them apart.{season}"
+        ))
     }
 }
 

@@ -23,7 +23,8 @@ impl BoundarySource {
 
     pub fn load(&self, loader: &mut Loader) -> Result<Boundaries, Error> {
         let source = &self.0.0[0];
-        let Opened::Files(files) = loader.catalog.open(&source.location)? else {
+        let opened = source.location.as_ref().map(|location| loader.catalog.open(location));
+        let Some(Opened::Files(files)) = opened.transpose()? else {
             return Err(Error::new(format!("{} has no shapes.", self.0)));
         };
         let boundaries = Boundaries::read(&files, source.read_options().columns)?;

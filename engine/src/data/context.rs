@@ -1,7 +1,9 @@
 //! What the frames of one selection share: the meaning of names, and where rows came from.
 
+use std::sync::{Arc, Mutex, PoisonError};
+
 use indexmap::{IndexMap, IndexSet};
-use isard_tables::{Calendar, Column, Error, Expr, Scope, Table};
+use isard_tables::{Calendar, Column, Error, Expr, Frequency, FullDates, Scope, Table};
 
 /// Starts the names of the columns that travel with the rows and that no user can name.
 pub(super) const HIDDEN: char = '\0';
@@ -9,6 +11,23 @@ pub(super) const HIDDEN: char = '\0';
 pub(super) const SHARE: &str = "\0share";
 
 const ROWS_IN_FILE: f64 = (1_u64 << 32) as f64;
+
+/// Names the file and row behind a table's row.
+pub(super) type Locate<'a> = &'a dyn Fn(&Table, usize) -> String;
+
+/// A job's warnings, to which frames add long after they were loaded.
+#[derive(Clone, Default)]
+pub(super) struct Warnings(Arc<Mutex<IndexSet<String>>>);
+
+impl Warnings {
+    pub(super) fn add(&self, warning: String) {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).insert(warning);
+    }
+
+    pub(super) fn list(&self) -> Vec<String> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).iter().cloned().collect()
+    }
+}
 
 #[derive(Default)]
 pub(super) struct Context {
@@ -18,12 +37,19 @@ pub(super) struct Context {
     pub(super) parameters: IndexMap<String, f64>,
     pub(super) origins: Vec<Origin>,
     pub(super) takes_filter: bool,
+    /// The selection's columns of time.
+    pub(super) time: Vec<String>,
+    pub(super) warnings: Warnings,
 }
 
 /// One of the joined sources.
 pub(super) struct Origin {
     pub(super) files: Vec<String>,
     pub(super) columns: Vec<String>,
+    /// Whether `quarterly` made its rows.
+    pub(super) is_interpolated: bool,
+    /// What the job says its full dates are.
+    pub(super) frequency: Option<Frequency>,
 }
 
 impl Origin {
@@ -39,9 +65,26 @@ impl Origin {
             .into()
     }
 
-    pub(super) fn locate(&self, place: f64) -> String {
-        format!("{}, row {}", self.files[(place / ROWS_IN_FILE) as usize], place % ROWS_IN_FILE)
+    /// Numbers the files behind `table`'s rows as if `files` others came before them.
+    pub(super) fn move_on(table: &mut Table, source: usize, files: usize) {
+        let name = Self::column_name(source);
+        let places = table.get(&name).and_then(Column::as_numbers).unwrap_or_default();
+        table.set(
+            &name,
+            places.iter().map(|place| place + files as f64 * ROWS_IN_FILE).collect::<Vec<_>>(),
+        );
     }
+
+    /// The file and row behind `table`'s row, unless a join gave it no partner in this source.
+    pub(super) fn locate(&self, table: &Table, source: usize, row: usize) -> Option<String> {
+        file_and_row(&self.files, table.get(&Self::column_name(source))?.as_numbers()?[row])
+    }
+}
+
+fn file_and_row(files: &[String], place: f64) -> Option<String> {
+    (!place.is_nan()).then(|| {
+        format!("{}, row {}", files[(place / ROWS_IN_FILE) as usize], place % ROWS_IN_FILE)
+    })
 }
 
 /// The files and rows that some rows came from.
@@ -54,8 +97,7 @@ pub struct Provenance {
 impl Provenance {
     /// Such as `prices.csv, row 17`.
     pub fn locate(&self, row: usize) -> Option<String> {
-        let origin = Origin { files: self.files.clone(), columns: Vec::new() };
-        Some(origin.locate(*self.places.get(row)?))
+        file_and_row(&self.files, *self.places.get(row)?)
     }
 }
 
@@ -105,10 +147,31 @@ impl Context {
         needs
     }
 
-    /// Whether `expression` takes a lag, itself or through `[columns]`.
-    pub(super) fn shifts(&self, expression: &Expr) -> bool {
+    /// Whether `test` holds for `expression`, or for one of the `[columns]` that it uses.
+    pub(super) fn any(&self, expression: &Expr, test: fn(&Expr) -> bool) -> bool {
         let needs = self.needs(expression.names());
-        expression.shifts() || needs.definitions.iter().any(|(_, definition)| definition.shifts())
+        test(expression) || needs.definitions.iter().any(|(_, definition)| test(definition))
+    }
+
+    /// Whether `expression` looks along its series, itself or through `[columns]`.
+    pub(super) fn shifts(&self, expression: &Expr) -> bool {
+        self.any(expression, Expr::shifts)
+    }
+
+    /// The sources that supply any of `names`.
+    pub(super) fn suppliers(&self, names: &[&str]) -> Vec<usize> {
+        let inputs = self.needs(names.iter().copied()).inputs;
+        let supplies = |&source: &usize| {
+            self.origins[source].columns.iter().any(|name| inputs.contains(name.as_str()))
+        };
+        (0..self.origins.len()).filter(supplies).collect()
+    }
+
+    /// What becomes of full dates in the column `name`, if it is computed from others.
+    pub(super) fn full_dates(&self, name: &str) -> FullDates {
+        let stated =
+            self.suppliers(&[name]).into_iter().find_map(|source| self.origins[source].frequency);
+        stated.map_or(FullDates::Coarsest, FullDates::At)
     }
 
     /// A scope in which the `[columns]` that `expression` uses are defined.
@@ -117,8 +180,10 @@ impl Context {
         expression: &'a Expr,
         table: &'a Table,
         calendar: Option<&'a Calendar>,
+        dates: Option<&'a Column>,
     ) -> Result<Scope<'a>, Error> {
-        let mut scope = Scope::new(table, &self.parameters).with_calendar(calendar);
+        let mut scope =
+            Scope::new(table, &self.parameters).with_calendar(calendar).with_dates(dates);
         for (name, definition) in self.needs(expression.names()).definitions {
             scope
                 .define(name, definition)
@@ -129,14 +194,11 @@ impl Context {
 
     /// The file and row behind `table`'s row, in those sources that supply any of `names`.
     pub(super) fn locate(&self, table: &Table, row: usize, names: &[&str]) -> String {
-        let inputs = self.needs(names.iter().copied()).inputs;
-        let supplies =
-            |origin: &Origin| origin.columns.iter().any(|name| inputs.contains(name.as_str()));
-        let any = self.origins.iter().any(supplies);
-        let places = self.origins.iter().enumerate().filter(|(_, origin)| !any || supplies(origin));
-        let places = places.filter_map(|(source, origin)| {
-            Some(origin.locate(table.get(&Origin::column_name(source))?.as_numbers()?[row]))
-        });
-        places.collect::<Vec<_>>().join(" with ")
+        let place = |source: usize| self.origins[source].locate(table, source, row);
+        let mut places: Vec<String> = self.suppliers(names).into_iter().filter_map(place).collect();
+        if places.is_empty() {
+            places.extend((0..self.origins.len()).filter_map(place));
+        }
+        places.join(" with ")
     }
 }

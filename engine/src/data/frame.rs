@@ -5,11 +5,14 @@ use std::fmt;
 use std::sync::Arc;
 
 use isard_tables::{
-    Calendar, Column, Error, Expr, Fault, Index, Key, Levels, Period, Table, Unmatched, Value,
+    Calendar, Column, Error, Expr, Fault, Index, Key, Levels, Period, Table, Timeline, Unadjusted,
+    Unmatched, Value,
 };
 use serde::{Deserialize, Serialize};
 
 use super::context::{Context, HIDDEN, Origin, Provenance, SHARE};
+use super::dating::{Misfit, dates_in, dates_in_two};
+use crate::fault::counted;
 
 /// The values of `by` that some rows share. Without `by` there is one group, with no keys.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -58,6 +61,7 @@ pub(super) struct Rows {
     /// The unit and any further keys.
     pub(super) series: Table,
     pub(super) dates: Vec<Period>,
+    pub(super) timeline: Timeline,
     /// The `by` columns of the rows that have a group, but were dropped for want of another key.
     pub(super) unkeyed: Table,
     /// How many rows were dropped for want of a group.
@@ -202,12 +206,10 @@ impl Frame {
     /// Counts the rows of a group that were dropped for want of a unit or a date.
     pub fn unkeyed(&self) -> impl Fn(&Group) -> usize {
         let keys = &self.all.unkeyed;
-        let mut counts: BTreeMap<Vec<Key>, usize> = BTreeMap::new();
-        for row in 0..keys.rows() {
-            let group = keys.columns().map(|(_, column)| column.key(row)).collect();
-            *counts.entry(group).or_default() += 1;
-        }
-        move |group| counts.get(&group.key()).copied().unwrap_or(0)
+        let mut counts: BTreeMap<String, usize> = BTreeMap::new();
+        (0..keys.rows())
+            .for_each(|row| *counts.entry(Group::at(keys, row).to_string()).or_default() += 1);
+        move |group| counts.get(&group.to_string()).copied().unwrap_or(0)
     }
 
     /// How many rows were dropped for want of a `by` value.
@@ -217,7 +219,9 @@ impl Frame {
 
     /// The greatest common divisor of the gaps between dates, those out of sight included.
     pub fn date_step(&self) -> u32 {
-        let gaps = self.all.dates.windows(2).map(|pair| pair[0].index().abs_diff(pair[1].index()));
+        let position = |date: Period| self.all.timeline.position(date);
+        let gaps =
+            self.all.dates.windows(2).map(|pair| position(pair[0]).abs_diff(position(pair[1])));
         let divisor = |mut a: u32, mut b: u32| {
             while b > 0 && a != 1 {
                 (a, b) = (b, a % b);
@@ -276,6 +280,21 @@ impl Frame {
             .error(second, format!("{key} appears twice, here and in {other}. Remove one row.")))
     }
 
+    /// Whether an expression's value draws on later dates, as leads, seasonal adjustment and the
+    /// spline of `quarterly` do.
+    pub fn sees_ahead(&self, expression: &Expr) -> bool {
+        let Context { origins, time, .. } = &*self.context;
+        let is_key = |name: &&str| time.iter().any(|own| own == name);
+        let names: Vec<&str> =
+            expression.names().into_iter().filter(|name| !is_key(name)).collect();
+        self.context.any(expression, Expr::sees_ahead)
+            || self
+                .context
+                .suppliers(&names)
+                .into_iter()
+                .any(|source| origins[source].is_interpolated)
+    }
+
     /// Where a row came from, such as `prices.csv, row 17`.
     pub fn locate(&self, row: usize) -> String {
         self.context.locate(&self.all.table, self.place(row), &[])
@@ -299,23 +318,32 @@ impl Frame {
 
     /// The cells of the rows in sight, and the count of undefined ones that were forgiven.
     fn compute(&self, expression: &Expr, want: Want) -> Result<(Column, usize), Error> {
-        // Without lags, the rows out of sight need no evaluating.
-        let narrowed =
-            self.kept.as_ref().filter(|_| !self.context.shifts(expression)).map(|kept| {
-                let needs = self.context.needs(expression.names());
-                let inputs =
-                    self.all.table.columns().filter(|(name, _)| needs.inputs.contains(name));
-                inputs.fold(Table::of_rows(kept.len()), |table, (name, column)| {
-                    table.with(name, column.take(kept))
-                })
-            });
+        // The rows out of sight need evaluating only if they can bear on those in sight.
+        let spans_rows =
+            self.context.any(expression, |it| it.uses_other_rows() || it.interprets_dates());
+        let narrowed = self.kept.as_ref().filter(|_| !spans_rows).map(|kept| {
+            let needs = self.context.needs(expression.names());
+            let inputs = self.all.table.columns().filter(|(name, _)| needs.inputs.contains(name));
+            inputs.fold(Table::of_rows(kept.len()), |table, (name, column)| {
+                table.with(name, column.take(kept))
+            })
+        });
         let table = narrowed.as_ref().unwrap_or(&self.all.table);
-        let scope = self.context.scope(expression, table, self.all.calendar.as_ref())?;
+        let dates = match self.context.any(expression, Expr::uses_row_date) {
+            false => None,
+            // The filter sees the rows before they are keyed.
+            true if self.all.dates.len() < self.all.table.rows() => self.dates_before_keying()?,
+            true if narrowed.is_some() => Some(self.dates().into()),
+            true => Some(self.all.dates.clone().into()),
+        };
+        let scope =
+            self.context.scope(expression, table, self.all.calendar.as_ref(), dates.as_ref())?;
         let value = if want == Want::Cells {
             scope.evaluate(expression)
         } else {
             scope.numbers(expression)
         }?;
+        scope.unadjusted().iter().for_each(|lost| self.warn_of_unadjusted(lost));
         let (column, faults): (Column, Vec<&Fault>) =
             match self.kept.as_ref().filter(|_| narrowed.is_none()) {
                 None => (value.column.into_owned(), value.faults.iter().collect()),
@@ -336,12 +364,64 @@ impl Frame {
         }
     }
 
+    /// Each row's date, all of one frequency. `None` if the selection has no time.
+    pub(super) fn read_dates(&self) -> Result<Option<Column>, Error> {
+        let dates = match &self.context.time[..] {
+            [] => return Ok(None),
+            [name] => dates_in(name, &self.column(name)?, self.context.full_dates(name)),
+            [year, season] => {
+                dates_in_two((year, &self.column(year)?), (season, &self.column(season)?))
+            }
+            _ => {
+                return Err(Error::new(
+                    "`data.time` is one column of dates, or two: a year, then a quarter or month.",
+                ));
+            }
+        };
+        let dates = dates.map_err(|Misfit { name, row, cause }| {
+            Error::new(format!(
+                "{}: {cause}",
+                self.context.locate(&self.all.table, self.place(row), &[name])
+            ))
+        })?;
+        Ok(Some(dates.into()))
+    }
+
+    /// One column may still mix frequencies, of which the filter is to keep one.
+    fn dates_before_keying(&self) -> Result<Option<Column>, Error> {
+        if let [name] = &self.context.time[..] {
+            let column = self.column(name)?;
+            let dates = Column::from(column.each_date(self.context.full_dates(name)));
+            if dates.count_missing() == column.count_missing() {
+                return Ok(Some(dates));
+            }
+        }
+        self.read_dates()
+    }
+
+    fn warn_of_unadjusted(&self, Unadjusted { cause, series }: &Unadjusted) {
+        const NAMED: usize = 5;
+        let mut named: Vec<String> =
+            series.iter().take(NAMED).map(|&(row, _)| self.all.describe(row)).collect();
+        named.extend((series.len() > NAMED).then(|| "…".to_owned()));
+        self.context.warnings.add(format!(
+            "{}: {cause}, so it left {} of {} series missing, starting at: {}.",
+            self.title(),
+            counted(series.iter().map(|(_, count)| count).sum(), "value"),
+            series.len(),
+            named.join("; ")
+        ));
+    }
+
     fn refusal(&self, fault: &Fault, place: usize) -> Error {
         let remedy = match fault.cell() {
+            _ if fault.remedy().is_some() => fault.remedy().unwrap_or_default(),
             None => &format!("Correct the cell, or {}.", self.context.way_to_drop()),
-            Some(Value::Period(_)) => "Dates can be compared, but not computed with.",
             Some(Value::Text(cell)) if cell.starts_with('(') && cell.contains(char::is_numeric) => {
                 "Set the source's `parentheses` to \"negative\" or \"ignore\"."
+            }
+            Some(Value::Text(cell)) if has_flag(cell) => {
+                "If the letters are a flag, such as p for provisional, set the source's `flags = true`."
             }
             Some(_) => {
                 "Correct the cell or, if it means that there is no value, list it in the source's `missing`."
@@ -354,6 +434,14 @@ impl Frame {
         };
         Error::new(format!("{located}{keys}: {fault}. {remedy}"))
     }
+}
+
+/// Whether a few letters follow a number or a colon, as in `6.25 p`.
+fn has_flag(cell: &str) -> bool {
+    let value = cell.trim_end_matches(|c: char| c.is_ascii_alphabetic() || "()* ".contains(c));
+    cell.len() - value.len() <= 4
+        && value.len() < cell.len()
+        && (value == ":" || value.parse::<f64>().is_ok())
 }
 
 impl Rows {

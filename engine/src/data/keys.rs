@@ -4,99 +4,14 @@ use std::borrow::Cow;
 use std::fmt;
 
 use indexmap::IndexMap;
-use isard_tables::{Column, Frequency, Period, Table};
+use isard_tables::{Frequency, Period};
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
-use super::Sources;
+use super::source::Sources;
 
-/// A column's name or a list of them, as `by` and `time` take.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Names(pub Vec<String>);
-
-impl Names {
-    /// `dates` under the user's own names for time: one column, or the year and its season.
-    pub fn date_columns(&self, dates: &[Period]) -> Table {
-        let part = |of: fn(Period) -> i32| {
-            Column::from(dates.iter().map(|&date| f64::from(of(date))).collect::<Vec<_>>())
-        };
-        match &self.0[..] {
-            [year, season] => Table::new()
-                .with(year, part(Period::calendar_year))
-                .with(season, part(Period::season)),
-            names => {
-                Table::new().with(names.first().map_or("period", String::as_str), dates.to_vec())
-            }
-        }
-    }
-}
-
-impl std::ops::Deref for Names {
-    type Target = [String];
-
-    fn deref(&self) -> &[String] {
-        &self.0
-    }
-}
-
-impl From<&str> for Names {
-    fn from(name: &str) -> Self {
-        Self(vec![name.to_owned()])
-    }
-}
-
-impl Serialize for Names {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        match &self.0[..] {
-            [name] if serializer.is_human_readable() => name.serialize(serializer),
-            names => names.serialize(serializer),
-        }
-    }
-}
-
-impl<'de> Deserialize<'de> for Names {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        struct OneOrMany;
-        impl<'de> de::Visitor<'de> for OneOrMany {
-            type Value = Names;
-
-            fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
-                f.write_str("a column's name in quotes, or a list of them")
-            }
-
-            fn visit_str<E: de::Error>(self, name: &str) -> Result<Names, E> {
-                Ok(name.into())
-            }
-
-            fn visit_seq<A: de::SeqAccess<'de>>(self, mut list: A) -> Result<Names, A::Error> {
-                let mut names: Vec<String> = Vec::new();
-                while let Some(name) = list.next_element()? {
-                    if names.contains(&name) {
-                        return Err(de::Error::custom(format!("`{name}` is listed twice")));
-                    }
-                    names.push(name);
-                }
-                Ok(Names(names))
-            }
-        }
-        match deserializer.is_human_readable() {
-            true => deserializer.deserialize_any(OneOrMany),
-            false => deserializer.deserialize_seq(OneOrMany),
-        }
-    }
-}
-
-impl JsonSchema for Names {
-    fn schema_name() -> Cow<'static, str> {
-        "Names".into()
-    }
-
-    fn json_schema(_: &mut SchemaGenerator) -> Schema {
-        json_schema!({ "type": ["string", "array"], "items": { "type": "string" } })
-    }
-}
-
-/// A date in a job: `2001`, `"2001Q4"` or `"2001-10"`.
+/// A date in a job: `2001`, `"2001Q4"`, `"2001-10"` or `"2001-10-01"`. Its frequency may differ from the
+/// data's, so find it among them with [`Period::compare`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Date(pub Period);
 
@@ -121,7 +36,9 @@ impl<'de> Deserialize<'de> for Date {
             }
 
             fn visit_str<E: de::Error>(self, text: &str) -> Result<Date, E> {
-                let date = Period::parse(text).or_else(|| text.parse().ok().map(Period::year));
+                let counted =
+                    |count: i32| Period::from_digits(count.into()).unwrap_or(Period::year(count));
+                let date = Period::parse_exact(text).or_else(|| text.parse().ok().map(counted));
                 date.map(Date).ok_or_else(|| E::invalid_value(de::Unexpected::Str(text), &self))
             }
 

@@ -1,12 +1,16 @@
 //! Joins and crosswalks: attaching another table's rows to ours.
 
-use isard_tables::{Column, Error, Index, Table, Unmatched};
+use isard_tables::{Column, Error, Frequency, Index, Matches, Table, Unmatched};
 
 use super::context::SHARE;
+use super::shape::Join;
 use super::{Crosswalk, Frame};
 
-/// A join may always give this many rows, and more if it does not multiply them.
+/// A join may give more rows than this only if it does not multiply them.
 const MAX_JOINED_ROWS: usize = 100_000_000;
+/// Nor may it give more cells than this, if that is over [`MAX_GROWTH`] times the rows that went in.
+const MAX_MULTIPLIED_CELLS: usize = 100_000_000;
+const MAX_GROWTH: usize = 20;
 
 /// A table held in memory, to which batches of rows are matched.
 pub(super) struct Link {
@@ -16,6 +20,8 @@ pub(super) struct Link {
     pub(super) keys: Vec<String>,
     their_keys: Vec<Column>,
     index: Index,
+    /// `None` for a crosswalk.
+    pub(super) join: Option<Join>,
     /// What a matched row gains.
     pub(super) gained: Table,
     /// Which of their rows have found a partner.
@@ -34,6 +40,7 @@ impl Link {
             keys,
             their_keys,
             index,
+            join: None,
             gained,
             used,
             unmatched: Unmatched::default(),
@@ -42,9 +49,9 @@ impl Link {
     }
 
     /// A further source, matched on the `shared` columns.
-    pub(super) fn join(title: String, shared: Vec<String>, mut table: Table) -> Self {
+    pub(super) fn join(title: String, shared: Vec<String>, mut table: Table, join: Join) -> Self {
         let their_keys = shared.iter().filter_map(|name| table.remove(name)).collect();
-        Self::new(title, shared, their_keys, table)
+        Self { join: Some(join), ..Self::new(title, shared, their_keys, table) }
     }
 
     /// A crosswalk's `frame`, of which matched rows gain the columns `gains`.
@@ -83,65 +90,154 @@ impl Link {
         Ok(link)
     }
 
-    /// One row for each of `table`'s rows and each partner that its `keys` find.
+    /// Whether our rows stay though they have no partner.
+    pub(super) fn keeps_unmatched(&self) -> bool {
+        matches!(self.join, Some(Join::Left | Join::Full))
+    }
+
+    /// One row for each of `table`'s rows and each partner that its `keys` find. A full join must
+    /// be given all of our rows at once.
     pub(super) fn attach(&mut self, mut table: Table, keys: &[Column]) -> Result<Table, Error> {
         let keys: Vec<&Column> = keys.iter().collect();
+        self.refuse_other_frequency(&keys)?;
         let matches = self.index.look_up(&keys);
-        let pairs = matches.pair_count();
-        if pairs > MAX_JOINED_ROWS.max(table.rows()).max(self.used.len()) {
-            return Err(Error::new(format!(
-                "matching {} on `{}` would give {pairs} rows, since those keys repeat on both sides. \
-                 The limit is {MAX_JOINED_ROWS}.",
-                self.title,
-                self.keys.join("`, `")
-            )));
-        }
+        self.refuse_explosion(&table, &keys, &matches)?;
         let unmatched = matches.unmatched();
         self.unmatched.add(&keys, &unmatched);
-        for partners in matches.iter().filter(|partners| !partners.is_empty()) {
-            match self.used[partners[0] as usize] {
-                true => self.multiplied |= partners.len() > 1,
-                false => partners.iter().for_each(|&partner| self.used[partner as usize] = true),
+        let (mut ours, mut theirs) =
+            (Vec::with_capacity(table.rows()), Vec::with_capacity(table.rows()));
+        for (partners, row) in matches.iter().zip(0..) {
+            match partners.first() {
+                None if self.keeps_unmatched() => theirs.push(None),
+                None => continue,
+                Some(&first) if self.used[first as usize] => self.multiplied |= partners.len() > 1,
+                Some(_) => partners.iter().for_each(|&partner| self.used[partner as usize] = true),
             }
+            theirs.extend(partners.iter().copied().map(Some));
+            ours.resize(theirs.len(), row);
         }
-        let (ours, theirs) = matches.pairs();
-        if !unmatched.is_empty() || pairs != table.rows() {
+        if !ours.iter().copied().eq(0..table.rows() as u32) {
             table = table.take(&ours);
         }
-        for (name, mut column) in self.gained.take(&theirs).into_columns() {
-            if let (SHARE, Some(earlier)) =
-                (name.as_str(), table.get(SHARE).and_then(Column::as_numbers))
-            {
+        for (name, gained) in self.gained.columns() {
+            let mut column = gained.take_or_missing(&theirs);
+            if let (SHARE, Some(earlier)) = (name, table.get(SHARE).and_then(Column::as_numbers)) {
                 let shares = column.as_numbers().unwrap_or_default().iter().zip(earlier);
                 column = shares.map(|(share, earlier)| share * earlier).collect::<Vec<_>>().into();
             }
-            table.set(&name, column);
+            table.set(name, column);
+        }
+        if self.join.is_some() {
+            self.restore_zeros(&mut table, &theirs);
+        }
+        if self.join == Some(Join::Full) {
+            let rows = self.unused_rows();
+            let keys = self.keys.iter().zip(&self.their_keys);
+            table.append(&keys.fold(self.gained.take(&rows), |more, (name, key)| {
+                more.with(name, key.take(&rows))
+            }));
         }
         Ok(table)
     }
 
-    /// Their keys beside each of ours that has lost the leading zeros of its codes.
-    pub(super) fn padded_keys(&self, table: &Table) -> Vec<(&str, Column)> {
-        let pairs = self.keys.iter().zip(&self.their_keys).filter_map(|(name, theirs)| {
-            let ours = table
-                .get(name)
-                .filter(|ours| ours.as_numbers().is_some() && theirs.as_numbers().is_none())?;
-            let (levels, index) = (isard_tables::Levels::of(theirs), Index::new(&[theirs]));
-            let spelling = |rows: &[u32]| {
-                Some(levels.examples[levels.codes[*rows.first()? as usize] as usize])
+    fn refuse_other_frequency(&self, keys: &[&Column]) -> Result<(), Error> {
+        for (name, (ours, theirs)) in self.keys.iter().zip(keys.iter().zip(&self.their_keys)) {
+            if ours.as_periods().is_none() && theirs.as_periods().is_none() {
+                continue;
+            }
+            let [ours, theirs] = [*ours, theirs].map(frequencies);
+            if let (Some(one), Some(other)) = (ours.first(), theirs.first())
+                && !ours.iter().any(|frequency| theirs.contains(frequency))
+            {
+                return Err(Error::new(format!(
+                    "`{name}` has {other} in {}, and {one} in the rows that are matched to it. Lower the \
+                     finer frequency with that source's `collapse`, or give both the same `frequency`.",
+                    self.title
+                )));
+            }
+        }
+        Ok(())
+    }
+
+    fn refuse_explosion(
+        &self,
+        table: &Table,
+        keys: &[&Column],
+        matches: &Matches,
+    ) -> Result<(), Error> {
+        let (pairs, rows) = (matches.pair_count(), table.rows() + self.used.len());
+        let cells = pairs.saturating_mul(table.names().len() + self.gained.names().len());
+        if pairs <= MAX_JOINED_ROWS.max(rows)
+            && (cells <= MAX_MULTIPLIED_CELLS || pairs <= MAX_GROWTH * rows)
+        {
+            return Ok(());
+        }
+        let mut ours = vec![0_usize; self.used.len()];
+        matches.iter().filter_map(<[u32]>::first).for_each(|&first| ours[first as usize] += 1);
+        let counts = |partners: &[u32]| {
+            (partners.first().map_or(0, |&first| ours[first as usize]), partners.len())
+        };
+        let worst =
+            matches.iter().map(counts).enumerate().max_by_key(|(_, counts)| counts.0 * counts.1);
+        let (row, (ours, theirs)) = worst.unwrap_or_default();
+        let key =
+            self.keys.iter().zip(keys).map(|(name, key)| format!("{name} = {}", key.get(row)));
+        Err(Error::new(format!(
+            "matching {} would give {pairs} rows, which is too many: {} is in {theirs} of its rows and in \
+             {ours} of those that are matched to it. Give both sides the further key that tells those rows \
+             apart, or sum one side first.",
+            self.title,
+            key.collect::<Vec<_>>().join(", ")
+        )))
+    }
+
+    /// Spells each of our keys that has lost the leading zeros of its codes as its `partners` do.
+    fn restore_zeros(&self, table: &mut Table, partners: &[Option<u32>]) {
+        for (name, theirs) in
+            self.keys.iter().zip(&self.their_keys).filter(|key| key.1.as_numbers().is_none())
+        {
+            let Some(ours) = table.get_mut(name).filter(|ours| ours.as_numbers().is_some()) else {
+                continue;
             };
-            let rows: Vec<Option<u32>> = index.look_up(&[ours]).iter().map(spelling).collect();
-            Some((name.as_str(), theirs.take_or_missing(&rows)))
-        });
-        pairs.collect()
+            if partners.iter().all(Option::is_some) {
+                *ours = theirs.take_or_missing(partners);
+            } else if theirs.as_periods().is_none() {
+                let rows = partners
+                    .iter()
+                    .zip(theirs.len() as u32..)
+                    .map(|(partner, own)| partner.unwrap_or(own));
+                let mut both = theirs.clone();
+                both.append(ours);
+                *ours = both.take(&rows.collect::<Vec<_>>());
+            }
+        }
+    }
+
+    fn unused_rows(&self) -> Vec<u32> {
+        (0..).zip(&self.used).filter(|(_, used)| !**used).map(|(row, _)| row).collect()
     }
 
     /// Their rows that no batch has matched.
     pub(super) fn unused(&self) -> Unmatched {
-        let rows: Vec<u32> =
-            (0..).zip(&self.used).filter(|(_, used)| !**used).map(|(row, _)| row).collect();
         let mut unused = Unmatched::default();
-        unused.add(&self.their_keys.iter().collect::<Vec<_>>(), &rows);
+        unused.add(&self.their_keys.iter().collect::<Vec<_>>(), &self.unused_rows());
         unused
     }
+}
+
+/// The frequencies of a key's dates, with days of either sort as one. Numbers match as years.
+fn frequencies(key: &Column) -> Vec<Frequency> {
+    if let Some(numbers) = key.as_numbers() {
+        return Vec::from_iter(
+            numbers.iter().any(|number| !number.is_nan()).then_some(Frequency::Year),
+        );
+    }
+    let mut found = Vec::new();
+    for date in key.as_periods().unwrap_or_default().iter().flatten() {
+        let frequency = date.frequency().min(Frequency::Day);
+        if !found.contains(&frequency) {
+            found.push(frequency);
+        }
+    }
+    found
 }

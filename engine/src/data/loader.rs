@@ -1,23 +1,14 @@
 //! A kind's one way to the users' data.
 
 use indexmap::{IndexMap, IndexSet};
-use isard_tables::{Contents, Error, FileReport, Table};
+use isard_tables::{Error, FileReport};
 use serde::{Deserialize, Serialize};
 
+use super::catalog::Catalog;
+use super::context::Warnings;
 use super::open::OpenSource;
 use super::pipeline::Pipeline;
-use super::{Frame, Location, Selection, Sources};
-
-/// Finds what a job's locations stand for.
-pub trait Catalog {
-    fn open(&self, location: &Location) -> Result<Opened, Error>;
-}
-
-pub enum Opened {
-    /// Each file with its name for messages. Several are stacked.
-    Files(Vec<(String, Box<dyn Contents>)>),
-    Table(Table),
-}
+use super::{Frame, Selection, Sources};
 
 /// How a job's files were understood.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -32,7 +23,7 @@ pub struct Loader<'a> {
     pub(super) columns: &'a IndexMap<String, String>,
     pub(super) parameters: &'a IndexMap<String, f64>,
     files: Vec<FileReport>,
-    warnings: IndexSet<String>,
+    pub(super) warnings: Warnings,
 }
 
 impl<'a> Loader<'a> {
@@ -42,7 +33,7 @@ impl<'a> Loader<'a> {
         columns: &'a IndexMap<String, String>,
         parameters: &'a IndexMap<String, f64>,
     ) -> Self {
-        Self { catalog, columns, parameters, files: Vec::new(), warnings: IndexSet::new() }
+        Self { catalog, columns, parameters, files: Vec::new(), warnings: Warnings::default() }
     }
 
     /// The selected rows. A selection that has none is refused.
@@ -80,11 +71,11 @@ impl<'a> Loader<'a> {
 
     /// Adds to the job's warnings, once however often it is said.
     pub fn warn(&mut self, warning: String) {
-        self.warnings.insert(warning);
+        self.warnings.add(warning);
     }
 
     pub fn finish(self) -> Reading {
-        Reading { files: self.files, warnings: self.warnings.into_iter().collect() }
+        Reading { files: self.files, warnings: self.warnings.list() }
     }
 
     pub(super) fn open<'s>(&self, sources: &'s Sources) -> Result<Vec<OpenSource<'s>>, Error> {

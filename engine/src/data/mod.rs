@@ -44,31 +44,43 @@
 
 mod arrange;
 mod boundaries;
+mod catalog;
+mod collapse;
 mod context;
+mod dating;
+mod files;
 mod frame;
 mod keys;
 mod link;
 mod loader;
+mod names;
 mod open;
 mod panel;
+mod piece;
 mod pipeline;
-mod reshape;
+mod quarterly;
 mod section;
 mod selection;
-mod slips;
+mod shape;
 mod source;
+mod spacing;
+mod stack;
 pub mod testing;
 #[cfg(test)]
 mod tests;
 mod time_axis;
+mod typos;
+mod wide;
 
 pub use crate::data_section;
 pub use boundaries::BoundarySource;
+pub use catalog::{Catalog, Opened};
 pub use context::Provenance;
 pub use frame::{Frame, Group};
 pub use isard_tables::{Expr, FileReport};
-pub use keys::{Crosswalk, Date, Names};
-pub use loader::{Catalog, Loader, Opened};
+pub use keys::{Crosswalk, Date};
+pub use loader::Loader;
+pub use names::Names;
 pub use panel::{Panel, Span, Unbalanced};
 pub use selection::Selection;
 pub use source::Sources;

@@ -2,7 +2,7 @@
 
 use indexmap::IndexMap;
 use isard_tables::{Column, Error, Expr, Levels, Period, Value};
-use ndarray::{Array3, s};
+use ndarray::{Array3, Axis};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -58,9 +58,18 @@ impl Panel {
                 span(other)
             )));
         }
+        // Only trading days can be consecutive in one table and not in the other.
+        let mut inside = self.dates.iter().skip_while(|date| **date < shared[0]).zip(&shared);
+        if let Some((lacking, _)) = inside.find(|(ours, shared)| ours != shared) {
+            return Err(Error::new(format!(
+                "the national series have no row for {lacking}, which is a trading day of the panel. \
+                 Add it, or leave that day out with `data.filter`."
+            )));
+        }
         for panel in [self, other] {
-            let start = panel.dates.partition_point(|date| *date < shared[0]);
-            panel.values = panel.values.slice(s![.., start..start + shared.len(), ..]).to_owned();
+            let kept: Vec<usize> =
+                shared.iter().filter_map(|date| panel.dates.binary_search(date).ok()).collect();
+            panel.values = panel.values.select(Axis(1), &kept).as_standard_layout().into_owned();
             panel.dates.clone_from(&shared);
         }
         Ok(())
@@ -115,7 +124,6 @@ impl Frame {
             let series =
                 rows.chunk_by(|&a, &b| levels.codes[a as usize] == levels.codes[b as usize]);
             let whole = balancer.whole_series(loader, &group, series, span, unbalanced)?;
-            // A code has one spelling in all groups.
             let label =
                 |rows: &Vec<usize>| levels.examples.get(levels.codes[rows[0]] as usize).copied();
             let shape = (whole.len(), whole[0].len(), variables.len());
@@ -284,8 +292,9 @@ impl Balancer<'_> {
 
     /// The first date at which a unit's `rows` fall short, and how.
     fn first_hole(&self, rows: &[usize], first: Period, last: Period) -> Option<(Period, String)> {
-        let calendar = (first.index()..=last.index())
-            .map(|index| Period::from_index(first.frequency(), index));
+        let timeline = &self.frame.all.timeline;
+        let calendar =
+            (timeline.position(first)..=timeline.position(last)).map(|at| timeline.date(at));
         calendar.enumerate().find_map(|(step, date)| {
             let Some(&row) = rows.get(step).filter(|&&row| self.dates[row] == date) else {
                 return Some((date, format!("has no row for {date}")));

@@ -1,4 +1,5 @@
-//! The way of a selection's rows: read, join, filter, cross over, key and trim.
+//! Turns a job's `[data]` section into rows: reads each source, then applies joins, the filter,
+//! crosswalks and the date range, in that order.
 
 use std::sync::Arc;
 
@@ -7,15 +8,17 @@ use isard_tables::{Error, Expr, FileReport, Period, RowCount, Table};
 use super::arrange::{Extent, Losses};
 use super::context::Context;
 use super::link::Link;
-use super::open::OpenSource;
-use super::slips::{Sought, unknown_column};
+use super::open::{OpenSource, Wanted};
+use super::shape::Join;
+use super::spacing::{coarser_dates, warn_of_empty_lags};
+use super::typos::{Sought, unknown_column};
 use super::{Frame, Loader, Selection};
 use crate::fault::counted;
 
 /// A selection whose sources are open and whose smaller tables are in memory.
 pub(super) struct Pipeline<'a> {
     sources: Vec<OpenSource<'a>>,
-    wanted: Vec<String>,
+    wanted: Wanted,
     steps: Steps<'a>,
 }
 
@@ -32,6 +35,8 @@ struct Steps<'a> {
     delivered: usize,
     /// The first date, whose frequency later batches must share.
     first_date: Option<Period>,
+    /// If `data.time` was full dates, any example of different days that became one period.
+    full_dates: Option<Option<String>>,
 }
 
 impl<'a> Pipeline<'a> {
@@ -49,12 +54,23 @@ impl<'a> Pipeline<'a> {
             parameters: loader.parameters.clone(),
             origins: sources.iter().map(OpenSource::origin).collect(),
             definitions: Vec::new(),
+            time: selection.time.to_vec(),
+            warnings: loader.warnings.clone(),
         };
         context.define(loader.columns, &header)?;
-        let mut wanted = wanted_columns(&context, selection, &header).map_err(|error| {
+        if let Some(name) =
+            selection.time.iter().find(|name| context.any(&Expr::column(name), Expr::uses_row_date))
+        {
+            return Err(Error::new(format!(
+                "`{name}` is `data.time`, so its definition cannot use `date()`."
+            )));
+        }
+        let columns = wanted_columns(&context, selection, &header).map_err(|error| {
             let doubt = sources.iter().find_map(OpenSource::doubt);
             doubt.map_or(error.clone(), |doubt| Error::new(format!("{error} {doubt}")))
         })?;
+        let time = <&[String; 1]>::try_from(selection.time).ok().map(|[name]| name.clone());
+        let mut wanted = Wanted { columns, codes: code_columns(&context, selection), time };
         let crosswalks = load_crosswalks(loader, selection, &offered, &own, &wanted)?;
         let joins = load_joins(&mut sources, &mut wanted)?;
         let filtered =
@@ -73,22 +89,36 @@ impl<'a> Pipeline<'a> {
             sought,
             delivered: 0,
             first_date: None,
+            full_dates: None,
         };
         Ok(Self { sources, wanted, steps })
     }
 
     pub(super) fn whole(&mut self) -> Result<Frame, Error> {
         let table = self.sources[0].read(&self.wanted, 0)?;
-        self.steps.run(table, Extent::Whole)
+        let is_defined =
+            |name: &&String| self.steps.context.definitions.iter().any(|(own, _)| own == *name);
+        let time = self.wanted.time.as_ref().filter(|name| !is_defined(name));
+        self.steps.full_dates =
+            self.sources.iter().find_map(|source| source.full_dates.get(time?)).cloned();
+        let frame = self.steps.run(table, Extent::Whole)?;
+        warn_of_empty_lags(&frame, self.steps.selection);
+        Ok(frame)
     }
 
     pub(super) fn stream(
         &mut self,
         take: &mut dyn FnMut(Frame) -> Result<(), Error>,
     ) -> Result<(), Error> {
-        let Steps { selection, context, .. } = &self.steps;
+        let Steps { selection, context, joins, .. } = &self.steps;
         let mut take = |frame: Frame| if frame.rows() > 0 { take(frame) } else { Ok(()) };
-        if selection.required().iter().any(|expression| context.shifts(expression)) {
+        if selection
+            .required()
+            .iter()
+            .any(|expression| context.any(expression, Expr::uses_other_rows))
+            || joins.iter().any(|link| link.join == Some(Join::Full))
+            || context.origins.iter().any(|origin| origin.frequency.is_some())
+        {
             return take(self.whole()?);
         }
         self.sources[0]
@@ -103,14 +133,17 @@ impl<'a> Pipeline<'a> {
         self.sources.iter().flat_map(OpenSource::warnings).for_each(|warning| loader.warn(warning));
         let mut hint = String::new();
         for link in joins.iter().chain(&crosswalks).filter(|link| link.unmatched.rows > 0) {
-            RowCount::add(
-                &mut dropped,
-                &format!("no match in {}", link.title),
-                link.unmatched.rows,
-            );
+            let verb = if link.keeps_unmatched() { "kept" } else { "dropped" };
+            if !link.keeps_unmatched() {
+                RowCount::add(
+                    &mut dropped,
+                    &format!("no match in {}", link.title),
+                    link.unmatched.rows,
+                );
+            }
             hint = format!(" Unmatched `{}`: {}", link.keys.join("`, `"), link.unmatched);
             let (rows, ours) = (counted(link.unmatched.rows, "row"), self.sources[0].title());
-            loader.warn(format!("{ours}: dropped {rows} without a match in {}.{hint}", link.title));
+            loader.warn(format!("{ours}: {verb} {rows} without a match in {}.{hint}", link.title));
         }
         for RowCount { reason: name, rows } in losses.keyless {
             RowCount::add(&mut dropped, &format!("no `{name}`"), rows as usize);
@@ -145,7 +178,7 @@ impl<'a> Pipeline<'a> {
         let mut lost = vec![dropped];
         lost.extend(joins.iter().map(|link| account_for_join(loader, link)));
         for (source, dropped) in self.sources.iter().zip(lost) {
-            let mut reports: Vec<FileReport> = source.reports().collect();
+            let mut reports: Vec<FileReport> = source.reports();
             let scope = if reports.len() > 1 {
                 format!(", in all of {}", source.title())
             } else {
@@ -170,12 +203,11 @@ impl Steps<'_> {
             let keys: Vec<_> =
                 link.keys.iter().filter_map(|name| table.get(name).cloned()).collect();
             table = link.attach(table, &keys)?;
-            link.padded_keys(&table).into_iter().for_each(|(name, column)| table.set(name, column));
         }
         for done in 0..=self.crosswalks.len() {
             self.sought.meet(&table);
             if let Some(filter) = self.selection.filter.filter(|_| done == self.filter_after) {
-                table = self.filter(table, filter)?;
+                table = self.filter(table, filter, extent)?;
             }
             if let Some(link) = self.crosswalks.get_mut(done) {
                 let frame = Frame::plain(&self.context, table);
@@ -190,6 +222,7 @@ impl Steps<'_> {
         let frame = Frame::plain(&self.context, table).arranged(
             self.selection,
             extent,
+            self.full_dates.clone().flatten().as_deref(),
             &mut self.losses,
         )?;
         if let Some(&date) = frame.all.dates.first() {
@@ -206,18 +239,42 @@ impl Steps<'_> {
         Ok(frame)
     }
 
-    fn filter(&mut self, table: Table, filter: &Expr) -> Result<Table, Error> {
+    fn filter(&mut self, table: Table, filter: &Expr, extent: Extent) -> Result<Table, Error> {
         let mut frame = Frame::plain(&self.context, table);
         if self.context.shifts(filter) {
-            frame = frame.arranged(self.selection, Extent::Whole, &mut self.losses)?;
+            let merged_days = self.full_dates.take().flatten();
+            frame = frame.arranged(
+                self.selection,
+                Extent::Whole,
+                merged_days.as_deref(),
+                &mut self.losses,
+            )?;
         }
         let tests = frame.evaluate_numbers(filter)?;
         let passed: Vec<u32> =
             (0..).zip(tests).filter(|(_, test)| test.abs() > 0.0).map(|(row, _)| row).collect();
         RowCount::add(&mut self.losses.chosen, "filter", frame.rows() - passed.len());
-        let table = frame.into_table();
+        let is_open = self.full_dates.is_some() && extent == Extent::Whole;
+        let coarser = is_open.then(|| coarser_dates(&frame, filter, &passed)).flatten();
+        let mut table = frame.into_table();
+        if let Some(dates) = coarser {
+            table.set(&self.selection.time[0], dates);
+        }
         Ok(if passed.len() == table.rows() { table } else { table.take(&passed) })
     }
+}
+
+/// The columns that tell rows apart, or are matched against quoted text.
+fn code_columns(context: &Context, selection: &Selection) -> Vec<String> {
+    let required = selection.required();
+    let definitions = context.needs(required.iter().flat_map(Expr::names)).definitions;
+    let matched =
+        required.iter().chain(definitions.iter().map(|(_, it)| it)).flat_map(Expr::matched);
+    let quoted = matched.filter(|(_, value)| value.as_quoted().is_some()).map(|(name, _)| name);
+    let crossed = selection.crosswalks.iter().flat_map(|crosswalk| crosswalk.on.keys());
+    let keys = selection.by.iter().chain(crossed).chain(&selection.codes).map(String::as_str);
+    let codes = keys.chain(selection.series.iter().copied()).chain(quoted);
+    codes.filter(|name| !selection.time.iter().any(|time| time == name)).map(String::from).collect()
 }
 
 /// Lets the job's names find columns that differ only in case, unless they mean something else.
@@ -288,7 +345,13 @@ fn wanted_columns(
 }
 
 /// Reads every source but the first, and adds the columns that they share to `wanted`.
-fn load_joins(sources: &mut [OpenSource], wanted: &mut Vec<String>) -> Result<Vec<Link>, Error> {
+fn load_joins(sources: &mut [OpenSource], wanted: &mut Wanted) -> Result<Vec<Link>, Error> {
+    if sources[0].source.keys.join.is_some() {
+        return Err(Error::new(format!(
+            "{}: `join` goes on a later source of a list, and says how that joins those before it.",
+            sources[0].title()
+        )));
+    }
     let mut shared = Vec::new();
     for (number, source) in sources.iter().enumerate().skip(1) {
         let earlier =
@@ -298,7 +361,7 @@ fn load_joins(sources: &mut [OpenSource], wanted: &mut Vec<String>) -> Result<Ve
             .names
             .iter()
             .filter(earlier)
-            .filter(|name| !isard_tables::is_unnamed(name))
+            .filter(|name| !isard_tables::is_unnamed(name) && !isard_tables::is_packed_keys(name))
             .cloned()
             .collect();
         if names.is_empty() {
@@ -309,12 +372,16 @@ fn load_joins(sources: &mut [OpenSource], wanted: &mut Vec<String>) -> Result<Ve
                 sources[0].title()
             )));
         }
-        wanted.extend(names.iter().cloned());
+        wanted.columns.extend(names.iter().cloned());
+        wanted
+            .codes
+            .extend(names.iter().filter(|name| wanted.time.as_ref() != Some(name)).cloned());
         shared.push(names);
     }
     let rest = sources.iter_mut().enumerate().skip(1).zip(shared);
     rest.map(|((number, source), shared)| {
-        Ok(Link::join(source.title(), shared, source.read(wanted, number)?))
+        let join = source.source.keys.join.unwrap_or_default();
+        Ok(Link::join(source.title(), shared, source.read(wanted, number)?, join))
     })
     .collect()
 }
@@ -324,7 +391,7 @@ fn load_crosswalks(
     selection: &Selection,
     offered: &[Vec<String>],
     own: &[String],
-    wanted: &[String],
+    Wanted { columns: wanted, codes, .. }: &Wanted,
 ) -> Result<Vec<Link>, Error> {
     let mut links = Vec::new();
     for (crosswalk, offered) in selection.crosswalks.iter().zip(offered) {
@@ -344,8 +411,10 @@ fn load_crosswalks(
             ));
         }
         let columns = crosswalk.on.values().chain(&crosswalk.share).chain(&gains);
-        let frame =
-            loader.load(&Selection::new("data.crosswalks", &crosswalk.table).columns(columns))?;
+        let codes = crosswalk.on.values().chain(codes);
+        let frame = loader.load(
+            &Selection::new("data.crosswalks", &crosswalk.table).columns(columns).codes(codes),
+        )?;
         links.push(Link::crosswalk(crosswalk, &frame, &gains)?);
     }
     Ok(links)
@@ -357,10 +426,15 @@ fn account_for_join(loader: &mut Loader, link: &Link) -> Vec<RowCount> {
     if link.multiplied {
         loader.warn(format!("{title}: `{keys}` repeats on both sides of the join, so every pair of such rows became a row."));
     }
+    let (verb, lost) =
+        if link.join == Some(Join::Full) { ("kept", 0) } else { ("dropped", unused.rows) };
     if unused.rows > 0 {
-        loader.warn(format!("{title}: dropped {} without a match in the other sources. Unmatched `{keys}`: {unused}", counted(unused.rows, "row")));
+        loader.warn(format!(
+            "{title}: {verb} {} without a match in the other sources. Unmatched `{keys}`: {unused}",
+            counted(unused.rows, "row")
+        ));
     }
     let mut dropped = Vec::new();
-    RowCount::add(&mut dropped, "no match in the other sources", unused.rows);
+    RowCount::add(&mut dropped, "no match in the other sources", lost);
     dropped
 }

@@ -23,6 +23,7 @@ pub struct Selection<'a> {
     pub(super) crosswalks: &'a [Crosswalk],
     pub(super) expressions: Vec<Expr>,
     pub(super) optional: Vec<&'a str>,
+    pub(super) codes: Vec<String>,
     pub(super) everything: bool,
 }
 
@@ -44,6 +45,7 @@ impl<'a> Selection<'a> {
             crosswalks: &[],
             expressions: Vec::new(),
             optional: Vec::new(),
+            codes: Vec::new(),
             everything: false,
         }
     }
@@ -93,6 +95,13 @@ impl<'a> Selection<'a> {
     /// Further columns, which must exist.
     pub fn columns(mut self, names: impl IntoIterator<Item = impl AsRef<str>>) -> Self {
         self.expressions.extend(names.into_iter().map(|name| Expr::column(name.as_ref())));
+        self
+    }
+
+    /// Says that these columns tell rows apart, as fixed effects and clusters do, so that `10.2` and
+    /// `10.20` stay two. Groups, units and the keys of joins are known to. It reads no column.
+    pub fn codes(mut self, names: impl IntoIterator<Item = impl AsRef<str>>) -> Self {
+        self.codes.extend(names.into_iter().map(|name| name.as_ref().to_owned()));
         self
     }
 

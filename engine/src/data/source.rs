@@ -5,13 +5,14 @@ use std::collections::BTreeMap;
 use std::fmt;
 use std::time::Duration;
 
-use indexmap::IndexMap;
-use isard_tables::{ColumnNames, Parentheses, ReadOptions};
+use indexmap::{IndexMap, IndexSet};
+use isard_tables::{ColumnNames, FullDates, Parentheses, ReadOptions};
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::de::value::{MapAccessDeserializer, SeqAccessDeserializer};
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
-use super::Names;
+use super::names::Names;
+use super::shape::{Collapse, Join, Quarterly, ShortPeriod, Wide};
 
 /// Where a source's rows are.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -44,12 +45,12 @@ pub struct Sources(pub(super) Vec<Source>);
 
 impl Sources {
     pub fn locations(&self) -> Vec<Location> {
-        self.0.iter().map(|source| source.location.clone()).collect()
+        self.0.iter().flat_map(Source::leaves).map(|(location, _)| location.clone()).collect()
     }
 
     /// The sources that have `headers` or a `timeout`.
     pub(crate) fn downloads(&self) -> impl Iterator<Item = (Location, DownloadKeys)> {
-        self.0.iter().filter_map(|Source { location, keys }| {
+        self.0.iter().flat_map(Source::leaves).filter_map(|(location, keys)| {
             let timeout = keys.timeout.map(Duration::from_secs_f64);
             let keys = DownloadKeys { headers: keys.headers.clone(), timeout };
             (keys != DownloadKeys::default()).then(|| (location.clone(), keys))
@@ -59,7 +60,9 @@ impl Sources {
     /// A lone workbook whose layout the job leaves open, to be read as bare cells. `sheet` stands in
     /// if the job names none.
     pub fn as_grid(&self, sheet: Option<&str>) -> Option<Self> {
-        let [Source { location: Location::File(path), keys }] = &self.0[..] else { return None };
+        let [Source { location: Some(Location::File(path)), keys }] = &self.0[..] else {
+            return None;
+        };
         let extension = path.rsplit('.').next()?.to_ascii_lowercase();
         let is_open = keys.header_row.is_none() && keys.columns.is_none();
         (extension.starts_with("xls") && is_open).then(|| {
@@ -79,15 +82,15 @@ impl From<&str> for Sources {
 /// The locations, for messages.
 impl fmt::Display for Sources {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let locations: Vec<String> =
-            self.0.iter().map(|source| source.location.to_string()).collect();
+        let locations: Vec<String> = self.0.iter().map(Source::title).collect();
         f.write_str(&locations.join(" and "))
     }
 }
 
 #[derive(Clone, Debug, PartialEq)]
 pub(super) struct Source {
-    pub(super) location: Location,
+    /// `None` for a stack.
+    pub(super) location: Option<Location>,
     pub(super) keys: SourceKeys,
 }
 
@@ -110,6 +113,9 @@ pub(super) struct SourceKeys {
     /// Which of that job's result tables.
     #[serde(skip_serializing_if = "Option::is_none")]
     table: Option<String>,
+    /// In place of a path: a list or a table of sources, to go one under another.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) stack: Option<Stack>,
     /// A workbook's sheet, or a file within a zip archive.
     #[serde(skip_serializing_if = "Option::is_none")]
     sheet: Option<Label>,
@@ -131,6 +137,15 @@ pub(super) struct SourceKeys {
     /// Whether 01/04/2001 is in April.
     #[serde(skip_serializing_if = "Option::is_none")]
     day_first: Option<bool>,
+    /// Keeps full dates apart, which otherwise become months, quarters or years.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) frequency: Option<ShortPeriod>,
+    /// Where a Parquet file's times were taken, such as "Europe/Berlin".
+    #[serde(skip_serializing_if = "Option::is_none")]
+    zone: Option<String>,
+    /// Whether letters after a number are flags to pass over, as in 6.25 p.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    flags: bool,
     /// What a number in parentheses means.
     #[serde(skip_serializing_if = "Option::is_none")]
     parentheses: Option<Parentheses>,
@@ -140,43 +155,54 @@ pub(super) struct SourceKeys {
     /// A name for every column, the header's names to keep, or `{ new = "old" }`.
     #[serde(skip_serializing_if = "Option::is_none")]
     columns: Option<Columns>,
-    /// A new column that holds, for each of a glob's files, the part of its name that varies.
+    /// A new column that holds, for each of a glob's files, the part of its name that varies; or
+    /// for each part of a stack, its name or position.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) file_column: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) wide: Option<Wide>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) quarterly: Option<Quarterly>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) collapse: Option<Collapse>,
+    /// How it joins the sources before it in a list.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) join: Option<Join>,
 }
 
-/// Turns the columns that are named by dates into rows.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-pub(super) struct Wide {
-    /// The new column of dates.
-    pub(super) name: String,
-    /// The new column of their cells.
-    pub(super) value: String,
-}
-
-/// Makes annual series quarterly, by a natural cubic spline.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-pub(super) struct Quarterly {
-    /// The column of years.
-    pub(super) year: String,
-    /// The columns that tell one series from another.
-    #[serde(default)]
-    pub(super) unit: Names,
-    /// The column of quarters, which replaces the years. By default it keeps their name.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub(super) time: Option<String>,
+/// Sources that go one under another, each with its name or its position from 1.
+#[derive(Clone, Debug, PartialEq)]
+pub(super) struct Stack {
+    pub(super) parts: Vec<(String, Source)>,
+    is_named: bool,
 }
 
 impl Source {
     fn at(path: &str) -> Self {
         let keys = SourceKeys { path: Some(path.to_owned()), ..Default::default() };
-        Self { location: Location::File(path.to_owned()), keys }
+        Self { location: Some(Location::File(path.to_owned())), keys }
+    }
+
+    pub(super) fn parts(&self) -> &[(String, Self)] {
+        self.keys.stack.as_ref().map_or(&[], |stack| &stack.parts)
+    }
+
+    /// The files and jobs' tables that it reads, each with its keys.
+    fn leaves(&self) -> Vec<(&Location, &SourceKeys)> {
+        let own = self.location.iter().map(|location| (location, &self.keys));
+        own.chain(self.parts().iter().flat_map(|(_, part)| part.leaves())).collect()
+    }
+
+    /// Its name in messages.
+    pub(super) fn title(&self) -> String {
+        let names: IndexSet<String> = self.leaves().iter().map(|leaf| leaf.0.to_string()).collect();
+        let names = Vec::from_iter(names).join(", ");
+        if self.location.is_some() { names } else { format!("the stack of {names}") }
+    }
+
+    /// Whether it, or a part, has a key for which `test` holds.
+    pub(super) fn has(&self, test: fn(&SourceKeys) -> bool) -> bool {
+        test(&self.keys) || self.parts().iter().any(|(_, part)| part.has(test))
     }
 
     pub(super) fn read_options(&self) -> ReadOptions {
@@ -189,7 +215,11 @@ impl Source {
             separator: keys.separator,
             decimal: keys.decimal,
             day_first: keys.day_first,
-            full_dates: Default::default(),
+            full_dates: keys
+                .frequency
+                .map_or(FullDates::Coarsest, |period| FullDates::At(period.into())),
+            zone: keys.zone,
+            flags: keys.flags,
             parentheses: keys.parentheses,
             missing: keys.missing.into_iter().map(|label| label.0).collect(),
             columns: keys.columns.map(|columns| columns.0),
@@ -204,15 +234,27 @@ impl TryFrom<SourceKeys> for Source {
         if keys.timeout.is_some_and(|seconds| !(0.1..=86_400.0).contains(&seconds)) {
             return Err("`timeout` is a number of seconds, from 0.1 to 86400");
         }
-        let location = match (keys.path.clone(), keys.job.clone(), keys.table.clone()) {
-            (Some(path), None, None) => Location::File(path),
-            (None, Some(job), Some(table)) => Location::Job { job, table },
-            _ => return Err("a source has either a `path`, or else a `job` and its `table`"),
+        let location = match (keys.path.clone(), keys.job.clone(), keys.table.clone(), &keys.stack)
+        {
+            (Some(path), None, None, None) => Some(Location::File(path)),
+            (None, Some(job), Some(table), None) => Some(Location::Job { job, table }),
+            (None, None, None, Some(_)) => None,
+            _ => return Err("a source has either a `path`, a `job` and its `table`, or a `stack`"),
         };
         let source = Self { location, keys };
-        let options = ReadOptions { columns: None, ..source.read_options() };
+        let options =
+            ReadOptions { columns: None, full_dates: FullDates::Coarsest, ..source.read_options() };
         if source.keys.job.is_some() && options != ReadOptions::default() {
-            return Err("another job's table takes only `columns`, `wide` and `quarterly`");
+            return Err("another job's table takes no key that says how to read a file");
+        }
+        let is_downloaded = source.keys.timeout.is_some() || !source.keys.headers.is_empty();
+        if source.keys.stack.is_some() && (options != ReadOptions::default() || is_downloaded) {
+            return Err("a key that says how to read a file goes on each part of a `stack`");
+        }
+        if source.keys.collapse.is_some() && source.keys.quarterly.is_some() {
+            return Err(
+                "`collapse` lowers the frequency and `quarterly` raises it, so a source takes only one",
+            );
         }
         if !matches!(options.decimal, None | Some('.' | ',')) {
             return Err("`decimal` is \".\" or \",\"");
@@ -224,7 +266,7 @@ impl TryFrom<SourceKeys> for Source {
 impl Serialize for Source {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         match &self.location {
-            Location::File(path) if *self == Self::at(path) => path.serialize(serializer),
+            Some(Location::File(path)) if *self == Self::at(path) => path.serialize(serializer),
             _ => self.keys.serialize(serializer),
         }
     }
@@ -283,6 +325,59 @@ impl JsonSchema for Sources {
             "description": "A file, or a list of files that are joined on the columns that they share",
             "anyOf": [one, { "type": "array", "items": one, "minItems": 1 }],
         })
+    }
+}
+
+impl Serialize for Stack {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match self.is_named {
+            true => serializer.collect_map(self.parts.iter().map(|(name, part)| (name, part))),
+            false => serializer.collect_seq(self.parts.iter().map(|(_, part)| part)),
+        }
+    }
+}
+
+impl<'de> Deserialize<'de> for Stack {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        struct ListOrTable;
+        impl<'de> de::Visitor<'de> for ListOrTable {
+            type Value = (Vec<(String, Sources)>, bool);
+
+            fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+                f.write_str("a list of sources, or a table of named ones")
+            }
+
+            fn visit_map<A: de::MapAccess<'de>>(self, map: A) -> Result<Self::Value, A::Error> {
+                let parts =
+                    IndexMap::<String, Sources>::deserialize(MapAccessDeserializer::new(map))?;
+                Ok((parts.into_iter().collect(), true))
+            }
+
+            fn visit_seq<A: de::SeqAccess<'de>>(self, list: A) -> Result<Self::Value, A::Error> {
+                let parts = Vec::<Sources>::deserialize(SeqAccessDeserializer::new(list))?;
+                Ok(((1_usize..).map(|position| position.to_string()).zip(parts).collect(), false))
+            }
+        }
+        let (parts, is_named) = deserializer.deserialize_any(ListOrTable)?;
+        if parts.is_empty() {
+            return Err(de::Error::invalid_length(0, &"at least one source"));
+        }
+        let single = |(name, sources): (String, Sources)| match <[Source; 1]>::try_from(sources.0) {
+            Ok([source]) if source.keys.join.is_none() => Ok((name, source)),
+            _ => Err(de::Error::custom("each part of a `stack` is one source, and is not joined")),
+        };
+        Ok(Self { parts: parts.into_iter().map(single).collect::<Result<_, _>>()?, is_named })
+    }
+}
+
+impl JsonSchema for Stack {
+    fn schema_name() -> Cow<'static, str> {
+        "Stack".into()
+    }
+
+    fn json_schema(generator: &mut SchemaGenerator) -> Schema {
+        let part = generator.subschema_for::<Sources>();
+        json_schema!({ "type": ["array", "object"], "items": part, "additionalProperties": part })
     }
 }
 

@@ -1,36 +1,43 @@
 //! The way from dates as models count them back to the user's own columns.
 
-use isard_tables::{Frequency, Period, Table};
+use isard_tables::{Frequency, Period, Table, Timeline};
 use serde::{Deserialize, Serialize};
 
 use super::{Frame, Names};
 
-/// The names of a job's time columns, and the frequency of its dates.
+/// The names of a job's time columns, and its dates as positions, of which consecutive ones differ by 1.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct TimeAxis {
     names: Names,
-    frequency: Frequency,
+    timeline: Timeline,
 }
 
 impl TimeAxis {
     pub fn new(names: &Names, frequency: Frequency) -> Self {
-        Self { names: names.clone(), frequency }
+        Self { names: names.clone(), timeline: Timeline::regular(frequency) }
     }
 
-    /// The axis of a dated frame, and each of its rows' [`Period::index`].
+    /// The axis of a dated frame, and each of its rows' position.
     pub fn of(names: &Names, frame: &Frame) -> Result<(Self, Vec<i32>), isard_tables::Error> {
-        let dates = frame.dates();
-        let unnamed = || isard_tables::Error::new("`data.time` must name the column of dates.");
-        let axis = Self::new(names, dates.first().ok_or_else(unnamed)?.frequency());
-        Ok((axis, dates.iter().map(|date| date.index()).collect()))
+        let (dates, timeline) = (frame.dates(), frame.all.timeline.clone());
+        if dates.is_empty() {
+            return Err(isard_tables::Error::new("`data.time` must name the column of dates."));
+        }
+        let positions = dates.iter().map(|&date| timeline.position(date)).collect();
+        Ok((Self { names: names.clone(), timeline }, positions))
     }
 
     pub fn frequency(&self) -> Frequency {
-        self.frequency
+        self.timeline.frequency()
     }
 
-    pub fn date(&self, index: i32) -> Period {
-        Period::from_index(self.frequency, index)
+    pub fn date(&self, position: i32) -> Period {
+        self.timeline.date(position)
+    }
+
+    /// The position of another table's date. `None` at another frequency, or on a day without trading.
+    pub fn position(&self, date: Period) -> Option<i32> {
+        self.timeline.find(date)
     }
 
     /// `keys` with the time columns of these dates added.
@@ -52,7 +59,7 @@ impl TimeAxis {
             && let Some((years, seasons)) = numbers(year).zip(numbers(season))
         {
             let date = |(&year, &season): (&f64, &f64)| {
-                Period::of(self.frequency, year as i32, season as i32)
+                Period::of(self.frequency(), year as i32, season as i32)
             };
             let dates: Vec<_> = years.iter().zip(seasons).map(date).collect();
             table.set(year, dates);

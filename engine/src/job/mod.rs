@@ -5,6 +5,7 @@ mod document;
 mod messages;
 mod schema;
 mod sobol;
+mod strides;
 mod sweep;
 #[cfg(test)]
 mod tests;

@@ -6,6 +6,7 @@ use serde_json::{Value as Json, json};
 
 use super::Calibrate;
 use super::common::Common;
+use super::strides::Strides;
 use super::sweep::Range;
 use crate::registry::AnyKind;
 use crate::{Fault, Kinds};
@@ -65,7 +66,7 @@ fn of_kind(kind: &dyn AnyKind, generator: &mut SchemaGenerator) -> Json {
             "minimum": 1,
         }},
         "additionalProperties": {
-            "anyOf": [{ "type": "array" }, Range::json_schema(generator), { "type": "object" }],
+            "anyOf": [{ "type": "array" }, Range::json_schema(generator), Strides::json_schema(generator), { "type": "object" }],
         },
     });
     let mut required = schema["required"].as_array().cloned().unwrap_or_default();

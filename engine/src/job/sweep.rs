@@ -8,12 +8,15 @@ use serde::Deserialize;
 use serde_json::Value as Json;
 
 use super::sobol::{self, Sobol};
+use super::strides::Strides;
 use super::{document, messages};
 use crate::data::Group;
 use crate::fault::require;
 use crate::{Fault, registry};
 
 const MOST_POINTS: u64 = 20_000_000;
+/// The values of a range with `every` are held in memory.
+const MOST_STRIDES: u64 = 1_000_000;
 const FIXED_KEYS: [&str; 4] = ["kind", "sweep", "calibrate", "output.tables"];
 /// Digits kept of a range's values, so that the step from 0.1 to 0.5 is 0.3 and no neighbour of it.
 const DIGITS: i32 = 14;
@@ -99,6 +102,16 @@ impl Sweep {
         let is_end = |value: &Json| !value.is_array() && !value.is_object();
         let values = match values {
             Json::Array(items) => Values::Listed(distinct(items, &place)?),
+            Json::Object(range) if range.values().any(is_end) && Strides::describes(&range) => {
+                if range.contains_key("steps") || range.contains_key("scale") {
+                    let complaint =
+                        "has dates or `every`, and so takes neither `steps` nor `scale`.";
+                    return Err(Fault::key(place, complaint));
+                }
+                let strides: Strides = registry::read(&Json::Object(range))
+                    .map_err(|error| messages::explain_within(&place, error))?;
+                Values::Listed(strides.values(&place, MOST_STRIDES)?)
+            }
             Json::Object(range) if range.values().any(is_end) => {
                 let range = registry::read(&Json::Object(range));
                 self.range(

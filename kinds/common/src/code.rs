@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use isard_tables::{Column, Value};
+use isard_tables::{Column, Index};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -16,8 +16,8 @@ pub enum Code {
 impl Code {
     /// The rows that hold it. `1001` matches `01001`.
     pub fn rows_in(&self, column: &Column) -> Vec<usize> {
-        let value = Value::from(self.to_string());
-        (0..column.len()).filter(|&row| column.key(row) == value.key()).collect()
+        let (index, code) = (Index::new(&[column]), Column::from(vec![self.to_string()]));
+        index.look_up(&[&code]).iter().flatten().map(|&row| row as usize).collect()
     }
 }
 

@@ -48,6 +48,11 @@ impl Calendar {
         self.entries.chunk_by(|a, b| a.series == b.series)
     }
 
+    /// Whether some series has several dates.
+    pub fn has_series(&self) -> bool {
+        self.series().any(|series| series.len() > 1)
+    }
+
     /// For each row, the row of its series `steps` periods later (earlier if negative).
     pub fn shifted(&self, steps: i32) -> Vec<Option<u32>> {
         let mut found = vec![None; self.entries.len()];

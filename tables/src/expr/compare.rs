@@ -5,6 +5,7 @@ use std::cmp::Ordering;
 use super::math::zip_with;
 use super::tree::Comparison;
 use crate::column::Cells;
+use crate::twins::Twins;
 use crate::{Column, Key, Period, Value};
 
 impl Comparison {
@@ -38,9 +39,13 @@ impl Comparison {
                 let constant = Cell::at(left, 0);
                 each_cell(right, |cell| test(constant.order(&cell)))
             }
-            _ => (0..left.len())
-                .map(|row| test(Cell::at(left, row).order(&Cell::at(right, row))))
-                .collect(),
+            _ => {
+                let (ours, theirs) = (Twins::of(left), Twins::of(right));
+                let order = |row| {
+                    Cell::at(left, row).among(&ours).order(&Cell::at(right, row).among(&theirs))
+                };
+                (0..left.len()).map(|row| test(order(row))).collect()
+            }
         }
     }
 }
@@ -53,7 +58,7 @@ pub(super) fn among(subject: &Column, choices: &[&Column]) -> Vec<f64> {
         let found = || choices.iter().any(|choice| cell.order(choice) == Some(Ordering::Equal));
         match cell.key {
             Key::Missing => f64::NAN,
-            key => *known.entry(key).or_insert_with(|| f64::from(found())),
+            key => *known.entry((key, cell.zeros)).or_insert_with(|| f64::from(found())),
         }
     })
 }
@@ -61,7 +66,8 @@ pub(super) fn among(subject: &Column, choices: &[&Column]) -> Vec<f64> {
 fn each_cell<'a>(column: &'a Column, mut test: impl FnMut(Cell<'a>) -> f64) -> Vec<f64> {
     match &column.0 {
         Cells::Text(texts) => {
-            texts.map(f64::NAN, |word| test(Cell::of_word(word, texts.number(word))))
+            let twins = Twins::of(column);
+            texts.map(f64::NAN, |word| test(Cell::of_word(word, texts.number(word)).among(&twins)))
         }
         _ => (0..column.len()).map(|row| test(Cell::at(column, row))).collect(),
     }
@@ -70,7 +76,11 @@ fn each_cell<'a>(column: &'a Column, mut test: impl FnMut(Cell<'a>) -> f64) -> V
 /// A cell with the readings that it may take to meet a cell of another kind.
 struct Cell<'a> {
     key: Key<'a>,
-    is_text: bool,
+    /// Empty unless it is text.
+    word: &'a str,
+    /// Its leading zeros, and whether they tell it from another code of its column.
+    zeros: usize,
+    has_twin: bool,
     number: Option<f64>,
     /// A full date gives its day, whether it is text or a number such as 20011001.
     day: Option<Period>,
@@ -88,13 +98,19 @@ impl<'a> Cell<'a> {
                 let year =
                     (f64::from(number as i32) == number).then(|| Period::year(number as i32));
                 let day = Period::from_digits(number);
-                Self { key, is_text: false, number: Some(number), day, date: year }
+                Self { number: Some(number), day, date: year, ..Self::bare(key) }
             }
-            (_, key @ Key::Period(date)) => {
-                Self { key, is_text: false, number: None, day: None, date: Some(date) }
-            }
-            (_, key) => Self { key, is_text: false, number: None, day: None, date: None },
+            (_, key @ Key::Period(date)) => Self { date: Some(date), ..Self::bare(key) },
+            (_, key) => Self::bare(key),
         }
+    }
+
+    fn bare(key: Key<'a>) -> Self {
+        Self { key, word: "", zeros: 0, has_twin: false, number: None, day: None, date: None }
+    }
+
+    fn among(self, twins: &Twins) -> Self {
+        Self { has_twin: twins.has(self.word), ..self }
     }
 
     fn of_word(word: &'a str, number: Option<f64>) -> Self {
@@ -103,7 +119,8 @@ impl<'a> Cell<'a> {
             Some(_) => Period::parse_exact(word),
             None => number.and_then(Period::from_digits),
         };
-        Self { key: Key::text(word), is_text: true, number, day, date }
+        let zeros = word.len().saturating_sub(word.trim_start_matches('0').len().max(1));
+        Self { key: Key::text(word), word, zeros, has_twin: false, number, day, date }
     }
 
     /// The date by which it meets `other`. Only a column of days or weeks tells full dates apart.
@@ -119,11 +136,15 @@ impl<'a> Cell<'a> {
         if self.key == Key::Missing || other.key == Key::Missing {
             return None;
         }
-        if self.is_text && other.is_text && self.key == other.key {
+        if (self.has_twin || other.has_twin) && self.key == other.key {
+            return Some(other.zeros.cmp(&self.zeros));
+        }
+        let are_texts = !self.word.is_empty() && !other.word.is_empty();
+        if are_texts && self.key == other.key {
             return Some(Ordering::Equal);
         }
         match (self.number, other.number, self.date_beside(other), other.date_beside(self)) {
-            (Some(a), Some(b), ..) if !(self.is_text && other.is_text) => a.partial_cmp(&b),
+            (Some(a), Some(b), ..) if !are_texts => a.partial_cmp(&b),
             (.., Some(a), Some(b)) => Some(a.compare(b)),
             _ => Some(match (self.key, other.key) {
                 // Codes too long for numbers still sort as numbers do.

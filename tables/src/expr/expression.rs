@@ -70,6 +70,21 @@ impl Expr {
         self.calls(|function| function.follows_series() || function.spans_group())
     }
 
+    /// Whether a row's value may depend on later dates of its series.
+    pub fn sees_ahead(&self) -> bool {
+        self.calls(|function| {
+            matches!(function, Function::Lead | Function::Deseason | Function::DeseasonStl)
+        })
+    }
+
+    /// The tests that `and` joins at the top, or else the whole.
+    pub fn conditions(&self) -> Vec<Self> {
+        match self.root.operation {
+            Operation::And => [0, 1].iter().flat_map(|&at| self.operand(at).conditions()).collect(),
+            _ => vec![self.clone()],
+        }
+    }
+
     /// Whether it calls `date()`.
     pub fn uses_row_date(&self) -> bool {
         self.calls(|function| function == Function::Date)

@@ -6,7 +6,8 @@ use std::sync::Arc;
 use bytes::Bytes;
 use zip::ZipArchive;
 
-use super::{Opening, ReadOptions, delimited, excel, guarded, parquet, stata};
+use super::scan::{Opening, guarded};
+use super::{ReadOptions, delimited, excel, parquet, stata};
 use crate::{Contents, Error};
 
 /// A compressed file may grow to this many bytes, plus [`MAX_RATIO`] times its size.
@@ -16,7 +17,7 @@ const MAX_LAYERS: usize = 3;
 /// Workbooks, archives, and Stata and Parquet files are held in memory.
 const MAX_HELD_BYTES: u64 = 8 << 30;
 
-const FOREIGN: [(&[u8], &str); 10] = [
+const FOREIGN: [(&[u8], &str); 21] = [
     (b"%PDF", "a PDF document"),
     (b"BZh91AY", "compressed with bzip2"),
     (b"\xfd7zXZ", "compressed with xz"),
@@ -24,6 +25,17 @@ const FOREIGN: [(&[u8], &str); 10] = [
     (b"7z\xbc\xaf", "a 7-Zip archive"),
     (b"ARROW1", "an Arrow file"),
     (b"RDX3", "an R workspace"),
+    (b"RDX2", "an R workspace"),
+    (b"X\n\0\0\0", "an R object (.rds), which R saves as CSV with `write.csv(readRDS(…), …)`"),
+    (b"FEA1", "a Feather file"),
+    (b"PARE\x15", "an encrypted Parquet file"),
+    (b"\x80\x04\x95", "a Python pickle"),
+    (b"\x80\x05\x95", "a Python pickle"),
+    (b"\x89HDF", "an HDF5 or NetCDF file"),
+    (b"MATLAB 5.0 MAT", "a MATLAB file"),
+    (b"\0\0\0\0\0\0\0\0\0\0\0\0\xc2\xea\x81\x60", "a SAS data set"),
+    (b"HEADER RECORD*******", "a SAS transport file"),
+    (b"$FL3", "an SPSS file"),
     (b"$FL2", "an SPSS file"),
     (b"SQLite format", "an SQLite database"),
     (b"version https://git-lfs", "a Git LFS pointer, whose data `git lfs pull` fetches"),
@@ -57,10 +69,12 @@ pub(super) fn open(
                     packing += " in zip";
                     continue;
                 }
-                refuse_swelling(archive, limit)?;
-                excel::open(bytes, &options)?
+                let features = survey(archive, limit)?;
+                excel::open(bytes, features, &options)?
             }
-            [0xd0, 0xcf, 0x11, 0xe0, ..] => excel::open(hold(&*contents)?, &options)?,
+            [0xd0, 0xcf, 0x11, 0xe0, ..] => {
+                excel::open(hold(&*contents)?, Default::default(), &options)?
+            }
             _ if options.sheet.is_some() => {
                 return Err(Error::new(
                     "`sheet` is set, but this is neither a workbook nor a zip archive.",
@@ -86,7 +100,7 @@ fn open_plain(
         )));
     }
     match start {
-        [b'P', b'A', b'R', b'1', 0..=0x1f, ..] => parquet::open(hold(&*contents)?),
+        [b'P', b'A', b'R', b'1', 0..=0x1f, ..] => parquet::open(hold(&*contents)?, options),
         // Before release 117: the release, the byte order, and the file type.
         [102..=115, 0..=2, 1, ..] => stata::open(hold(&*contents)?, options),
         _ if start.starts_with(b"<stata_dta>") => stata::open(hold(&*contents)?, options),
@@ -94,30 +108,52 @@ fn open_plain(
     }
 }
 
+/// Refuses a file that would be held in memory and is too large for that, by its `size` and first
+/// bytes alone.
+pub fn refuse_too_large(start: &[u8], size: u64) -> Result<(), Error> {
+    let is_held =
+        [&b"PAR1"[..], b"PK\x03\x04", b"<stata_dta>"].iter().any(|magic| start.starts_with(magic));
+    if is_held && size > MAX_HELD_BYTES { Err(too_large_to_hold()) } else { Ok(()) }
+}
+
+fn too_large_to_hold() -> Error {
+    Error::new(format!(
+        "a file of this format may have {} GiB at most. Split it, and name the parts with a glob.",
+        MAX_HELD_BYTES >> 30
+    ))
+}
+
 pub(super) fn hold(contents: &dyn Contents) -> Result<Bytes, Error> {
-    let mut bytes = Vec::with_capacity(contents.size().min(MAX_HELD_BYTES) as usize);
-    contents.open()?.take(MAX_HELD_BYTES + 1).read_to_end(&mut bytes)?;
-    match bytes.len() as u64 > MAX_HELD_BYTES {
-        true => Err(Error::new(format!(
-            "a file of this format may have {} GiB at most. Split it, and name the parts with a glob.",
-            MAX_HELD_BYTES >> 30
-        ))),
-        false => Ok(bytes.into()),
+    if contents.size() > MAX_HELD_BYTES {
+        return Err(too_large_to_hold());
     }
+    let mut bytes = Vec::new();
+    bytes.try_reserve_exact(contents.size() as usize).map_err(|_| {
+        Error::new(format!(
+            "its {} MiB do not fit in memory. Split it, and name the parts with a glob.",
+            contents.size() >> 20
+        ))
+    })?;
+    contents.open()?.take(MAX_HELD_BYTES + 1).read_to_end(&mut bytes)?;
+    if bytes.len() as u64 > MAX_HELD_BYTES { Err(too_large_to_hold()) } else { Ok(bytes.into()) }
 }
 
 fn is_workbook(archive: &Archive) -> bool {
     ["[Content_Types].xml", "content.xml"].iter().any(|part| archive.index_for_name(part).is_some())
 }
 
-/// Unpacks every part for its true size, since the sizes that an archive declares may be false.
-fn refuse_swelling(mut archive: Archive, limit: u64) -> Result<(), Error> {
-    let mut left = limit;
+/// Unpacks every part for its true size, since the sizes that an archive declares may be false, and
+/// notes on the way what the workbook has.
+fn survey(mut archive: Archive, limit: u64) -> Result<excel::Features, Error> {
+    if archive.index_for_name("word/document.xml").is_some() {
+        return Err(Error::new("this is a Word document. Copy its table into a workbook."));
+    }
+    let (mut left, mut features) = (limit, excel::Features::default());
     for index in 0..archive.len() {
         let part = guarded("a workbook", || archive.by_index(index))?;
-        left -= io::copy(&mut Limited { inner: part, left }, &mut io::sink())?;
+        left -= io::copy(&mut Limited { inner: part, left }, &mut features)?;
     }
-    Ok(())
+    Ok(features)
 }
 
 /// Fails once it has given too many bytes, and words a decoder's failures for the user.
@@ -132,7 +168,7 @@ impl<R: Read> Read for Limited<R> {
             io::ErrorKind::UnexpectedEof
             | io::ErrorKind::InvalidInput
             | io::ErrorKind::InvalidData => io::Error::other(format!(
-                "it cannot be unpacked ({error}). It may be damaged or cut short."
+                "it cannot be unpacked ({error}). If no other program can unpack it, it may be cut short."
             )),
             _ => error,
         })?;

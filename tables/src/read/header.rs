@@ -1,6 +1,7 @@
 //! A file's column names, as the job sees them.
 
-use super::{ColumnNames, Request};
+use super::ColumnNames;
+use super::scan::Request;
 use crate::Error;
 
 /// Whether `name` was made up for a column without a heading, as `column_3` is for the third.
@@ -19,7 +20,7 @@ impl ColumnNames {
 pub(super) struct Header {
     pub(super) names: Vec<String>,
     /// Where in the file each is.
-    positions: Vec<usize>,
+    pub(super) positions: Vec<usize>,
 }
 
 impl Header {
@@ -94,7 +95,7 @@ impl Header {
                 )));
             }
             names.push(name.clone());
-            requests.push(Request { position, as_text: false });
+            requests.push(Request::at(position));
         }
         Ok((names, requests))
     }

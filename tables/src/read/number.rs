@@ -41,6 +41,7 @@ pub(super) enum Reading {
 pub(super) struct NumberFormat {
     pub(super) decimal: Decimal,
     parentheses: Option<Parentheses>,
+    flags: bool,
     missing: Arc<[String]>,
     /// Those of `missing` that are numbers, such as -999.
     sentinels: Arc<[f64]>,
@@ -51,6 +52,7 @@ impl NumberFormat {
         Self {
             decimal,
             parentheses: options.parentheses,
+            flags: options.flags,
             missing: options.missing.clone().into(),
             sentinels: options.missing.iter().filter_map(|word| word.parse().ok()).collect(),
         }
@@ -136,8 +138,41 @@ impl NumberFormat {
         }
     }
 
+    /// Whether `cell` has a spelling that its number would lose, as `10.20` has, or is `NA`.
+    #[inline]
+    pub(super) fn may_be_code(&self, cell: &str) -> bool {
+        let cell = cell.trim_matches([' ', '"']).as_bytes();
+        cell == b"NA"
+            || cell.ends_with(b"0")
+                && self.decimal != Decimal::Either
+                && cell.contains(&self.mark())
+    }
+
+    /// `text` less its flags, if the file has flags and `text` some: `6.25 p`, `: c`, `1.2(P)`.
+    pub(super) fn unflagged<'a>(&self, text: &'a str) -> Option<&'a str> {
+        let is_flag = |c: char| c.is_ascii_alphabetic() || "@()* ".contains(c);
+        let value = self.flags.then(|| text.trim_end_matches(is_flag))?;
+        let is_value = || {
+            matches!(
+                self.read_bare(value),
+                Reading::Number(_) | Reading::Missing | Reading::Ambiguous
+            )
+        };
+        (!value.is_empty() && (1..=8).contains(&(text.len() - value.len())) && is_value())
+            .then_some(value)
+    }
+
     /// `text` has no padding.
     pub(super) fn read(&self, text: &str) -> Reading {
+        match self.read_bare(text) {
+            Reading::Text => {
+                self.unflagged(text).map_or(Reading::Text, |value| self.read_bare(value))
+            }
+            reading => reading,
+        }
+    }
+
+    fn read_bare(&self, text: &str) -> Reading {
         let stata_missing = matches!(text.as_bytes(), [b'.', b'a'..=b'z']);
         if stata_missing
             || self.is_declared_missing(text)

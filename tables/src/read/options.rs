@@ -5,7 +5,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 /// Each is worked out from the file unless it is given.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
 pub struct ReadOptions {
     /// A workbook's sheet, or a file within a zip archive.
     pub sheet: Option<String>,
@@ -19,6 +19,10 @@ pub struct ReadOptions {
     /// Whether `01/04/2001` is in April.
     pub day_first: Option<bool>,
     pub full_dates: crate::FullDates,
+    /// Where a Parquet file's times were taken, such as `Europe/Berlin` or `+01:00`.
+    pub zone: Option<String>,
+    /// Whether letters after a number are flags to pass over, as in Eurostat's `6.25 p`.
+    pub flags: bool,
     /// What a number in parentheses means; without it, such a cell is text.
     pub parentheses: Option<Parentheses>,
     /// Further spellings of a missing cell.
@@ -37,7 +41,7 @@ pub enum Parentheses {
 }
 
 /// Names for a file's columns.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
 pub enum ColumnNames {
     /// Either names that the header has, to keep only those, or a new name for every column.
     List(Vec<String>),

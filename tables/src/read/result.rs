@@ -1,6 +1,7 @@
 //! Reading isard's own results back.
 
-use super::{Opening, ReadOptions, Request, container, gather, parquet, stata};
+use super::scan::{Opening, Request, gather};
+use super::{ReadOptions, container, parquet, stata};
 use crate::write::is_formula;
 use crate::{Column, Contents, Error, Key, Period, Table, Value};
 
@@ -9,7 +10,9 @@ use crate::{Column, Contents, Error, Key, Period, Table, Value};
 pub fn read_result(contents: &dyn Contents) -> Result<Table, Error> {
     let bytes = container::hold(contents)?;
     let (opening, labels) = match bytes[..] {
-        [b'P', b'A', b'R', b'1', 0..=0x1f, ..] => (parquet::open(bytes)?, Vec::new()),
+        [b'P', b'A', b'R', b'1', 0..=0x1f, ..] => {
+            (parquet::open(bytes, &ReadOptions::default())?, Vec::new())
+        }
         _ if bytes.starts_with(b"<stata_dta>") => {
             (stata::open(bytes.clone(), &ReadOptions::default())?, stata::variable_labels(&bytes)?)
         }
@@ -22,8 +25,7 @@ pub fn read_result(contents: &dyn Contents) -> Result<Table, Error> {
         .zip(labels)
         .filter(|(_, label)| !label.is_empty())
         .for_each(|(name, label)| *name = label);
-    let mut requests: Vec<Request> =
-        (0..names.len()).map(|position| Request { position, as_text: false }).collect();
+    let mut requests: Vec<Request> = (0..names.len()).map(Request::at).collect();
     let (raw, _) = gather(&*scan, &mut requests)?;
     let columns = names.into_iter().zip(raw.columns);
     Ok(columns.fold(Table::new(), |table, (name, column)| table.with(name, with_dates(column))))
@@ -35,7 +37,8 @@ fn read_csv(bytes: &[u8]) -> Result<Table, csv::Error> {
     let mut columns = vec![Column::from(Vec::<f64>::new()); names.len()];
     let mut records = reader.records().peekable();
     while records.peek().is_some() {
-        let batch = records.by_ref().take(super::BATCH_ROWS).collect::<Result<Vec<_>, _>>()?;
+        let batch =
+            records.by_ref().take(super::scan::BATCH_ROWS).collect::<Result<Vec<_>, _>>()?;
         for (position, column) in columns.iter_mut().enumerate() {
             let cells: Vec<&str> =
                 batch.iter().map(|record| unguarded(&record[position])).collect();

@@ -3,8 +3,9 @@ use std::io::Write;
 use proptest::prelude::*;
 use rand::{RngExt, SeedableRng};
 
+use super::scan::BATCH_ROWS;
 use super::*;
-use crate::{Format, Period, TableWriter, Value};
+use crate::{Column, Error, Format, Period, Table, TableWriter, Value};
 
 fn read_with(bytes: impl Into<Vec<u8>>, options: &ReadOptions) -> Result<(Table, Reader), Error> {
     let mut reader = Reader::open("f", Box::new(bytes.into()), options)?;

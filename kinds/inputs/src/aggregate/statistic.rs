@@ -54,7 +54,7 @@ pub(super) fn calls(
                 "uses the column `{column}` outside a function; wrap it in mean() or sum()."
             )));
         }
-        if outer.shifts() {
+        if outer.uses_other_rows() {
             return Err(refuse(
                 "takes a lag of a statistic. Put the lag within the function, as in mean(lag(x))."
                     .into(),

@@ -6,7 +6,8 @@ use super::split::{Block, clean};
 use crate::Column;
 use crate::column::Cells;
 use crate::read::number::{NumberFormat, Reading};
-use crate::text::Texts;
+use crate::read::scan::Request;
+use crate::text::{NO_TEXT, Texts};
 
 /// A row's first cell, and its count of cells.
 pub(super) type Fields = (u32, u32);
@@ -45,6 +46,10 @@ pub(super) enum Obstacle {
 pub(super) struct Builder {
     position: usize,
     format: NumberFormat,
+    is_code: bool,
+    bare_na_is_missing: bool,
+    /// The first number that had flags.
+    pub(super) flagged: Option<String>,
     numbers: Vec<f64>,
     /// `None` while the column is numbers.
     texts: Option<Texts>,
@@ -53,12 +58,15 @@ pub(super) struct Builder {
 }
 
 impl Builder {
-    pub(super) fn new(position: usize, format: NumberFormat, as_text: bool) -> Self {
+    pub(super) fn new(request: &Request, format: NumberFormat, bare_na_is_missing: bool) -> Self {
         Self {
-            position,
+            position: request.position,
             format,
+            is_code: request.is_code,
+            bare_na_is_missing,
+            flagged: None,
             numbers: Vec::new(),
-            texts: as_text.then(Texts::default),
+            texts: request.as_text.then(Texts::default),
             short: HashMap::default(),
         }
     }
@@ -68,19 +76,28 @@ impl Builder {
         if let Some(texts) = &mut self.texts {
             texts.codes.reserve(rows.fields.len());
             for (start, end) in rows.cells(self.position) {
+                let mut intern = || match &rows.text[start..end] {
+                    "NA" if self.bare_na_is_missing => NO_TEXT,
+                    cell => texts.intern(&clean(cell)),
+                };
                 let code = match packed(bytes, start, end) {
                     Some(key) => match self.short.get(&key) {
                         Some(&code) => code,
-                        None => *self
-                            .short
-                            .entry(key)
-                            .or_insert(texts.intern(&clean(&rows.text[start..end]))),
+                        None => *self.short.entry(key).or_insert(intern()),
                     },
-                    None => texts.intern(&clean(&rows.text[start..end])),
+                    None => intern(),
                 };
                 texts.codes.push(code);
             }
             return Ok(());
+        }
+        // Most codes show by their last byte that they are plain.
+        let may_be_code = |(start, end): (usize, usize)| {
+            !matches!(bytes[start..end], [] | [.., b'1'..=b'9'])
+                && self.format.may_be_code(&rows.text[start..end])
+        };
+        if self.is_code && rows.cells(self.position).any(may_be_code) {
+            return Err(Obstacle::Text);
         }
         self.numbers.reserve(rows.fields.len());
         for (row, (start, end)) in rows.cells(self.position).enumerate() {
@@ -97,7 +114,7 @@ impl Builder {
     }
 
     #[inline(never)]
-    fn read_longer(&self, cell: &str, row: usize) -> Result<f64, Obstacle> {
+    fn read_longer(&mut self, cell: &str, row: usize) -> Result<f64, Obstacle> {
         let ([b'"', bare @ .., b'"'] | bare) = cell.as_bytes();
         match self.format.read_plain(bare) {
             Some(number) => Ok(number),
@@ -107,8 +124,11 @@ impl Builder {
     }
 
     #[cold]
-    fn read_carefully(&self, cell: &str, row: usize) -> Result<f64, Obstacle> {
+    fn read_carefully(&mut self, cell: &str, row: usize) -> Result<f64, Obstacle> {
         let cell = clean(cell);
+        if self.flagged.is_none() && self.format.unflagged(&cell).is_some() {
+            self.flagged = Some(cell.to_string());
+        }
         match self
             .format
             .read_plain(cell.as_bytes())

@@ -37,7 +37,7 @@ pub(in crate::read) fn encoding_named(name: &str) -> Result<&'static Encoding, E
 /// Reads UTF-8 unless a byte-order mark or the user says otherwise. Bytes that are not UTF-8 are
 /// Windows-1252, which extends Latin-1: published files have either, and some have both.
 pub(super) struct Decoder<'a> {
-    input: Box<dyn Read + Send + 'a>,
+    input: &'a mut dyn Read,
     /// Read, and not yet decoded.
     pending: Vec<u8>,
     given: Option<&'static Encoding>,
@@ -55,7 +55,7 @@ enum State {
 }
 
 impl<'a> Decoder<'a> {
-    pub(super) fn new(input: Box<dyn Read + Send + 'a>, given: Option<&'static Encoding>) -> Self {
+    pub(super) fn new(input: &'a mut dyn Read, given: Option<&'static Encoding>) -> Self {
         Self { input, pending: Vec::new(), given, state: State::Start }
     }
 
@@ -75,12 +75,19 @@ impl<'a> Decoder<'a> {
         bytes: usize,
         rows_before: usize,
     ) -> Result<bool, Error> {
+        isard_stop::check();
         self.pending.reserve(bytes);
         let ended = (&mut self.input).take(bytes as u64).read_to_end(&mut self.pending)? < bytes;
         if matches!(self.state, State::Start) {
             self.start();
         }
         let Err(cause) = self.decode(text, ended) else { return Ok(ended) };
+        let nulls = self.pending.iter().take(1000).filter(|&&byte| byte == 0).count();
+        if rows_before == 0 && nulls > 2 && matches!(self.state, State::Guessing { .. }) {
+            return Err(Error::new(
+                "this is not text. isard reads CSV, Excel, Stata and Parquet, also in gzip or zip.",
+            ));
+        }
         Err(Error::new(format!(
             "row {} {cause}. Save the file as UTF-8, or set the source's `encoding`, as in \"windows-1252\", \"windows-1251\" or \"shift_jis\".",
             rows_before + text.matches('\n').count() + 1

@@ -1,29 +1,25 @@
 //! Cells that are put in place one by one, and become delimited text.
 
+use super::sample::MAX_COLUMNS;
 use crate::Error;
 
 pub(super) const MAX_BYTES: usize = 2 << 30;
 
 /// Rows are all as wide as the widest, as in a spreadsheet.
 #[derive(Default)]
-pub(in crate::read) struct Grid {
+pub(super) struct Grid {
     /// Each row's text, and its last column.
     rows: Vec<(String, usize)>,
 }
 
 impl Grid {
     pub(super) const SEPARATOR: u8 = b',';
-    /// Twice the rows of a sheet.
+    /// Beyond this, most rows must hold something.
     const MAX_ROWS: usize = 1 << 21;
 
     /// Rows and columns count from 0. A row's cells come from left to right; any other is ignored.
-    pub(in crate::read) fn put(
-        &mut self,
-        row: usize,
-        column: usize,
-        text: &str,
-    ) -> Result<(), Error> {
-        if row >= Self::MAX_ROWS.max(2 * self.rows.len()) || column >= super::MAX_COLUMNS {
+    pub(super) fn put(&mut self, row: usize, column: usize, text: &str) -> Result<(), Error> {
+        if row >= Self::MAX_ROWS.max(2 * self.rows.len()) || column >= MAX_COLUMNS {
             return Err(too_large());
         }
         self.rows.resize(self.rows.len().max(row + 1), Default::default());

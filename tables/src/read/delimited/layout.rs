@@ -1,12 +1,17 @@
 //! Finding the header among titles, and where the data start.
 
+use std::ops::Range;
+
 use foldhash::HashSet;
 
-use super::Sample;
 use super::profile::{Content, Profile, filled};
+use super::sample::SAMPLE_ROWS;
 use super::separator::mode;
 use crate::read::{ColumnNames, ReadOptions};
-use crate::{Error, Period};
+use crate::{DatedHeading, Error};
+
+/// The first rows, as cells without padding.
+type Sample = [Vec<String>];
 
 /// The header is sought among this many rows.
 const HEAD_ROWS: usize = 100;
@@ -21,6 +26,8 @@ pub(super) struct Layout {
     /// How many cells most rows have.
     pub(super) usual_cells: usize,
     pub(super) doubt: Option<String>,
+    /// What to say of rows under the header that were skipped unasked.
+    pub(super) skipped_details: Option<String>,
 }
 
 /// What a row has in the columns of figures.
@@ -56,7 +63,7 @@ impl Layout {
         };
         let top =
             if options.header_row == Some(0) { 0 } else { header.map_or(found, |row| row + 1) };
-        let first_data = top + options.label_rows.unwrap_or(0) as usize;
+        let mut first_data = top + options.label_rows.unwrap_or(0) as usize;
         let mut names = match header {
             None => Vec::new(),
             Some(row) => {
@@ -64,13 +71,23 @@ impl Layout {
                     Error::new(format!(
                         "`header_row` is {}, but that row is empty, or beyond the first {}.",
                         row + 1,
-                        super::SAMPLE_ROWS
+                        SAMPLE_ROWS
                     ))
                 })?
             }
         };
-        if let (Some(header), None) = (header, options.label_rows) {
-            study.refuse_labels(header)?;
+        let mut skipped_details = None;
+        if let (Some(header), None) = (header, options.label_rows)
+            && let Some(details) = study.details_under(header)?
+        {
+            skipped_details = Some(format!(
+                "the dates start in row {}, so what lies between the header and that was skipped as \
+                 details of the columns. Set the source's `label_rows = {}` to accept that, or \
+                 `label_rows = 0` to read it as data.",
+                details.end + 1,
+                details.len()
+            ));
+            first_data = details.end;
         }
         let body = || sample.iter().skip(first_data).filter(|row| filled(row) > 0);
         let usual_cells =
@@ -96,7 +113,7 @@ impl Layout {
                 found + 1
             )
         });
-        Ok(Self { header, first_data, names, margin, usual_cells, doubt })
+        Ok(Self { header, first_data, names, margin, usual_cells, doubt, skipped_details })
     }
 }
 
@@ -156,8 +173,7 @@ impl<'a> Study<'a> {
 
     /// Whether its cell in the table's first column is empty.
     fn lacks_label(&self, row: usize) -> bool {
-        let first = self.profiles.iter().position(Profile::is_used).unwrap_or(0);
-        self.sample[row].get(first).is_none_or(String::is_empty)
+        self.sample[row].get(self.first_column()).is_none_or(String::is_empty)
     }
 
     fn is_wide(&self, row: usize) -> bool {
@@ -166,7 +182,7 @@ impl<'a> Study<'a> {
 
     /// Whether its figures are distinct dates that head columns of other numbers.
     fn names_dates(&self, row: usize) -> bool {
-        let is_date = |cell: &String| Period::parse(cell).is_some();
+        let is_date = |cell: &String| DatedHeading::of(cell).is_some();
         let cells = &self.sample[row];
         let dated: Vec<usize> = (0..cells.len())
             .filter(|&column| self.profiles[column].is_figures() && is_date(&cells[column]))
@@ -248,21 +264,73 @@ impl<'a> Study<'a> {
         cells.collect::<HashSet<_>>().len() + usize::from(self.lacks_label(row))
     }
 
-    fn refuse_labels(&self, header: usize) -> Result<(), Error> {
+    /// The rows of numbers between the header and a first column's dates, such as FRED-MD's codes
+    /// for transformations. Rows of text there, or above columns of numbers, are refused.
+    fn details_under(&self, header: usize) -> Result<Option<Range<usize>>, Error> {
+        let below = header + 1..self.sample.len().min(header + HEAD_ROWS);
+        let details = match self.rows_before_dates(below.clone()) {
+            Some(details) if details.clone().all(|row| self.has_only_numbers(row)) => {
+                return Ok(Some(details));
+            }
+            Some(details) => details,
+            None => self.rows_of_labels(below),
+        };
+        let Some(last) = details.clone().rfind(|&row| filled(&self.sample[row]) > 0) else {
+            return Ok(None);
+        };
+        let rows = if last == details.start {
+            format!("row {} has", last + 1)
+        } else {
+            format!("rows {} to {} have", details.start + 1, last + 1)
+        };
+        Err(Error::new(format!(
+            "{rows} text where the rest have numbers or dates. If that describes the columns, set the \
+             source's `label_rows = {}`; if row {1} is the header, `header_row = {1}`; if it is data, \
+             `label_rows = 0`.",
+            last + 1 - details.start,
+            last + 1
+        )))
+    }
+
+    fn first_column(&self) -> usize {
+        self.profiles.iter().position(Profile::is_used).unwrap_or(0)
+    }
+
+    /// The first of `rows`, if they start with words where the others have dates.
+    fn rows_before_dates(&self, rows: Range<usize>) -> Option<Range<usize>> {
+        let label =
+            |row: usize| self.sample[row].get(self.first_column()).map_or("", String::as_str);
+        let is_dated = |row: &usize| DatedHeading::of(label(*row)).is_some();
+        let details = rows.start..rows.clone().find(is_dated)?;
+        let kinds = || details.clone().map(|row| Content::of(label(row), self.options));
+        let data = (details.end..self.sample.len()).filter(|&row| self.is_wide(row));
+        let (dated, others): (Vec<usize>, Vec<usize>) = data.partition(is_dated);
+        (kinds().any(|kind| kind == Content::Words)
+            && kinds().all(|kind| kind != Content::Figure)
+            && dated.len() >= 2
+            && dated.len() >= 5 * others.len())
+        .then_some(details)
+    }
+
+    /// Whether the row has no text but its label.
+    fn has_only_numbers(&self, row: usize) -> bool {
+        let mut cells = self.sample[row].iter().skip(self.first_column() + 1);
+        cells.all(|cell| Content::of(cell, self.options) != Content::Words)
+    }
+
+    /// The first of `rows`, as far as they have text in columns of numbers.
+    fn rows_of_labels(&self, rows: Range<usize>) -> Range<usize> {
         let is_label = |&row: &usize| {
             let Tally { figures, words } = self.tally(row);
             words >= 2 && 2 * words >= figures
                 || words == 1 && figures == 0 && self.lacks_label(row)
         };
-        let labels =
-            (header + 1..self.sample.len().min(header + HEAD_ROWS)).take_while(is_label).count();
-        if labels == 0 {
-            return Ok(());
+        if !rows.clone().next().is_some_and(|first| is_label(&first)) {
+            return rows.start..rows.start;
         }
-        Err(Error::new(format!(
-            "row {} has text in columns of numbers. If it describes the columns, set the source's `label_rows = {labels}`; \
-             if it is the header, `header_row = {0}`; if it is data, `label_rows = 0`.",
-            header + 2
-        )))
+        // Between labels there may be rows that are empty, or have a single remark.
+        let before_data =
+            rows.clone().take_while(|row| is_label(row) || self.tally(*row).figures == 0);
+        rows.start..before_data.filter(is_label).last().map_or(rows.start, |last| last + 1)
     }
 }

@@ -1,7 +1,8 @@
 //! Telling the notes and totals at the foot of a file from its last rows of data.
 
-use super::Delimited;
+use super::file::Delimited;
 use super::profile::{Content, filled};
+use crate::read::number::Reading;
 
 const NOTE_STARTS: [&str; 14] = [
     "note",
@@ -130,13 +131,11 @@ impl Delimited {
 
     /// Whether each number of the last row is the sum of the several above it.
     fn adds_up(&self, rows: &[Vec<String>]) -> bool {
-        use crate::read::Scan;
-        use crate::read::number::Reading;
         let Some((last, others)) = rows.split_last().filter(|(_, others)| others.len() > 1) else {
             return false;
         };
         let agrees = (0..self.decimals.len()).filter_map(|column| {
-            let format = self.number_format(column);
+            let format = self.format_of(column);
             let number = |row: &Vec<String>| match format.read(row.get(column)?) {
                 Reading::Number(number) => Some(number),
                 _ => None,

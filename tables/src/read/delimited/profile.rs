@@ -1,5 +1,6 @@
 //! What the first rows show of each column.
 
+use super::sample::Sample;
 use crate::dates::DateEvidence;
 use crate::read::ReadOptions;
 use crate::read::number::{Decimal, NumberFormat, Reading, with_mark};
@@ -62,7 +63,14 @@ impl Profile {
             Content::Words => self.words += 1,
             Content::Figure => self.figures += 1,
         }
+        self.see_marks(cell, options);
+    }
+
+    fn see_marks(&mut self, cell: &str, options: &ReadOptions) {
         if cell.contains(['.', ',']) {
+            let unflagged =
+                options.flags.then(|| NumberFormat::new(Decimal::Either, options).unflagged(cell));
+            let cell = unflagged.flatten().unwrap_or(cell);
             match (with_mark(cell, '.'), with_mark(cell, ',')) {
                 (Some(_), None) => self.points += 1,
                 (None, Some(_)) => self.commas += 1,
@@ -99,24 +107,21 @@ pub(super) fn filled(row: &[String]) -> usize {
     row.iter().filter(|cell| !cell.is_empty()).count()
 }
 
-/// Each column's decimal mark: the one that its own cells show, or else the file's.
-pub(super) fn decimals(
-    profiles: &[Profile],
-    given: Option<char>,
-    separator: u8,
-    typed: bool,
-) -> Vec<Decimal> {
+/// Whether some column of figures shows a decimal point, and whether some shows a comma.
+fn marks_shown(profiles: &[Profile]) -> (bool, bool) {
     let shown = |mark| {
         profiles.iter().any(|profile| profile.is_figures() && profile.decimal() == Some(mark))
     };
-    let (points, commas) = (shown(Decimal::Point), shown(Decimal::Comma));
+    (shown(Decimal::Point), shown(Decimal::Comma))
+}
+
+/// Each column's decimal mark: the one that its own cells show, or else the file's.
+pub(super) fn decimals(profiles: &[Profile], given: Option<char>, separator: u8) -> Vec<Decimal> {
+    let (points, commas) = marks_shown(profiles);
     let decide = |profile: &Profile| match (given, profile.decimal()) {
-        // Cells that a workbook stores as numbers are spelled with a point, whatever is given.
-        (Some(','), _) if typed && profile.commas == 0 && !profile.doubtful_comma => Decimal::Point,
         (Some(','), _) => Decimal::Comma,
         (Some(_), _) => Decimal::Point,
         (None, Some(own)) => own,
-        (None, None) if typed && !profile.doubtful_comma => Decimal::Point,
         (None, None) => match (points, commas, separator) {
             (true, false, _) | (false, false, b',') => Decimal::Point,
             (true, true, _) | (false, true, b',') | (false, false, b';') => Decimal::Either,
@@ -126,4 +131,31 @@ pub(super) fn decimals(
         },
     };
     profiles.iter().map(decide).collect()
+}
+
+/// As [`decimals`] for a workbook, whose data start at row `first`. Only its cells of text say
+/// anything, since stored numbers have no mark.
+pub(super) fn sheet_decimals(
+    profiles: &[Profile],
+    sample: &Sample,
+    first: usize,
+    options: &ReadOptions,
+) -> Vec<Decimal> {
+    let of_text = |(column, all): (usize, &Profile)| {
+        let mut profile = Profile { figures: all.figures, words: all.words, ..Profile::default() };
+        let texts = sample.column(column, first).filter(|(_, quoted)| *quoted);
+        texts.for_each(|(cell, _)| profile.see_marks(cell, options));
+        profile
+    };
+    let texts: Vec<Profile> = profiles.iter().enumerate().map(of_text).collect();
+    let shown = marks_shown(&texts);
+    let decide = |profile: &Profile| match (options.decimal, profile.decimal(), shown) {
+        (Some(','), ..) if profile.is_figures() => Decimal::Comma,
+        (Some(_), ..) => Decimal::Point,
+        (None, Some(own), _) => own,
+        (None, None, (false, true)) if profile.is_figures() => Decimal::Comma,
+        (None, None, (true, true)) if profile.doubtful_comma => Decimal::Either,
+        _ => Decimal::Point,
+    };
+    texts.iter().map(decide).collect()
 }

@@ -1,14 +1,16 @@
 //! Going through a file's rows, a block at a time.
 
+use std::io::Read;
 use std::ops::{ControlFlow, Range};
 
-use super::Delimited;
 use super::build::{Builder, Fields, Obstacle, Rows};
 use super::decode::Decoder;
+use super::file::{Delimited, Text};
 use super::split::{Block, clean};
 use crate::Error;
+use crate::read::RowCount;
 use crate::read::number::NumberFormat;
-use crate::read::{BATCH_ROWS, Findings, Raw, Request, RowCount, Scan, Take};
+use crate::read::scan::{BATCH_ROWS, Findings, Raw, Request, Scan, Take};
 
 /// A block and its index fit in a core's cache.
 const BLOCK_BYTES: usize = 1 << 19;
@@ -32,7 +34,8 @@ struct Pass<'a, 't> {
 impl Scan for Delimited {
     fn scan(&self, requests: &[Request], take: Take) -> Result<Findings, Error> {
         let builder = |request: &Request| {
-            Builder::new(request.position, self.number_format(request.position), request.as_text)
+            let bare_na_is_missing = self.bare_na_is_missing[request.position];
+            Builder::new(request, self.format_of(request.position), bare_na_is_missing)
         };
         let builders = requests.iter().map(builder).collect();
         let mut pass = Pass {
@@ -44,47 +47,72 @@ impl Scan for Delimited {
             short: (0, 0),
             findings: Findings::default(),
         };
-        let mut decoder = Decoder::new(self.contents.open()?, self.encoding);
-        let (mut text, mut block) = (String::new(), Block::default());
-        loop {
-            let wanted = BLOCK_BYTES.max(text.len());
-            let ended = decoder.fill(&mut text, wanted, pass.rows_before)?;
-            block.split(&text, self.separator, ended);
-            let unfinished = text.len().saturating_sub(block.start_of(block.records()));
-            if ended && block.open_quote || unfinished > MAX_ROW_BYTES {
-                let cause = if block.open_quote {
-                    "opens a quote that is never closed"
-                } else {
-                    "is longer than 32 MiB"
-                };
-                return Err(Error::new(format!(
-                    "row {} {cause}.",
-                    pass.rows_before + block.records() + 1
-                )));
-            }
-            let taken = if ended {
-                block.records()
-            } else {
-                block.records() - FOOT_ROWS.min(block.records() / 2)
-            };
-            if pass.block(&text, &block, taken, ended)?.is_break() {
-                return Ok(pass.findings);
-            }
-            if ended {
-                pass.findings.encoding = self.encoding.is_none().then(|| decoder.name().into());
-                return Ok(pass.finish());
-            }
-            pass.rows_before += taken;
-            text.drain(..block.start_of(taken));
+        let mut flow = ControlFlow::Continue(());
+        self.read(&mut |input| pass.run(input).map(|ended| flow = ended))?;
+        if flow.is_break() {
+            return Ok(pass.findings);
         }
+        let mut findings = pass.finish();
+        if let Text::Sheet(sheet, _) = &self.text {
+            let columns: Vec<usize> = requests.iter().map(|request| request.position).collect();
+            findings.warnings.extend(sheet.cells.uncomputed_formula(&columns)?.map(|(row, column)| {
+                format!(
+                    "`{}` has formulas that seem never to have been computed, as in row {}, so they \
+                     were read as missing or 0. Open the workbook and save it again.",
+                    self.layout.names[column as usize],
+                    u64::from(row) + 1
+                )
+            }));
+        }
+        Ok(findings)
     }
 
-    fn number_format(&self, position: usize) -> NumberFormat {
-        NumberFormat::new(self.decimals[position], &self.options)
+    fn number_format(&self, position: usize) -> Option<NumberFormat> {
+        Some(self.format_of(position))
     }
 }
 
 impl Pass<'_, '_> {
+    fn run(&mut self, input: &mut dyn Read) -> Result<ControlFlow<()>, Error> {
+        let encoding = self.file.encoding();
+        let mut decoder = Decoder::new(input, encoding);
+        let (mut text, mut block) = (String::new(), Block::default());
+        loop {
+            let wanted = BLOCK_BYTES.max(text.len());
+            let ended = decoder.fill(&mut text, wanted, self.rows_before)?;
+            block.split(&text, self.file.separator, ended);
+            self.refuse_endless_row(&text, &block, ended)?;
+            let held_back = if ended { 0 } else { FOOT_ROWS.min(block.records() / 2) };
+            let taken = block.records() - held_back;
+            let flow = self.block(&text, &block, taken, ended)?;
+            if flow.is_break() || ended {
+                self.findings.encoding =
+                    (ended && encoding.is_none()).then(|| decoder.name().into());
+                return Ok(flow);
+            }
+            self.rows_before += taken;
+            text.drain(..block.start_of(taken));
+        }
+    }
+
+    fn refuse_endless_row(&self, text: &str, block: &Block, ended: bool) -> Result<(), Error> {
+        let unfinished = block.records();
+        let end = |record: usize| {
+            if record < unfinished { block.start_of(record + 1) } else { text.len() }
+        };
+        let is_long =
+            |&record: &usize| end(record).saturating_sub(block.start_of(record)) > MAX_ROW_BYTES;
+        let long = (text.len() > MAX_ROW_BYTES).then(|| (0..=unfinished).find(is_long)).flatten();
+        let Some(record) = long.or((ended && block.open_quote).then_some(unfinished)) else {
+            return Ok(());
+        };
+        let cause = match block.open_quote && record == unfinished {
+            true => "opens a quote that is never closed",
+            false => "is longer than 32 MiB, which is the limit",
+        };
+        Err(Error::new(format!("row {} {cause}.", self.rows_before + record + 1)))
+    }
+
     /// Takes in the first `taken` rows of a block.
     fn block(
         &mut self,
@@ -210,6 +238,14 @@ impl Pass<'_, '_> {
         RowCount::add(&mut skipped, "above the header", above);
         RowCount::add(&mut skipped, "labels", layout.first_data.saturating_sub(above + 1));
         self.findings.skipped.splice(..0, skipped);
+        self.findings.warnings.extend(layout.skipped_details.clone());
+        let flagged = self.builders.iter().find_map(|builder| builder.flagged.as_ref());
+        if let Some(cell) = flagged.filter(|_| self.file.flags_are_guessed) {
+            self.findings.warnings.push(format!(
+                "the flags after its values, as in \"{cell}\", were passed over. They may mark breaks \
+                 or estimates. Set the source's `flags = true` to accept that."
+            ));
+        }
         if let (count @ 1.., first) = self.short {
             self.findings.warnings.push(format!(
                 "row {first} has fewer cells than most ({count} such in all). Those that it lacks were read as missing; \

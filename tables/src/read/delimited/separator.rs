@@ -2,7 +2,7 @@
 
 use foldhash::HashMap;
 
-use super::SAMPLE_ROWS;
+use super::sample::SAMPLE_ROWS;
 use super::split::Block;
 use crate::Error;
 
@@ -91,7 +91,7 @@ pub(super) fn choose(text: &str, ended: bool, given: Option<char>) -> Result<Sep
     let others = [b'|', b';', b'\t'].map(|separator| Trial::new(text, ended, separator));
     let best = others
         .iter()
-        .filter(|trial| !trial.starts_below(&commas))
+        .filter(|trial| !trial.starts_below(&commas) && !is_bracketed(first_line, trial.separator))
         .max_by_key(|trial| (trial.regular, trial.usual));
     let rows = commas.widths.len();
     Ok(match best {
@@ -114,6 +114,13 @@ pub(super) fn choose(text: &str, ended: bool, given: Option<char>) -> Result<Sep
         }
         _ => Separator::Byte(b','),
     })
+}
+
+/// Whether a header of commas has `mark` only in brackets. So SDMX-CSV names the separator that it
+/// uses within cells: `STRUCTURE[;]`.
+fn is_bracketed(header: &str, mark: u8) -> bool {
+    let (mark, named) = (char::from(mark), format!("[{}]", char::from(mark)));
+    header.contains(',') && header.contains(&named) && !header.replace(&named, "").contains(mark)
 }
 
 /// Single spaces, if they cut all rows alike and some cells are numbers or quoted.

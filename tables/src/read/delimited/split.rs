@@ -221,7 +221,7 @@ mod tests {
     use super::*;
 
     fn cells(text: &str) -> Vec<Vec<String>> {
-        super::super::sample(text, true, b',')
+        super::super::sample::Sample::of(text, true, b',').rows
     }
 
     #[test]

@@ -2,6 +2,7 @@
 
 mod calendar;
 
+use std::borrow::Cow;
 use std::cell::RefCell;
 use std::io::{self, Cursor, Read};
 use std::rc::Rc;
@@ -18,11 +19,12 @@ use dta::stata::dta::value::Value as Cell;
 use dta::stata::dta::value_label::ValueLabelSet;
 use dta::stata::dta::variable::Variable;
 use dta::stata::dta::variable_type::VariableType;
-use encoding_rs::Encoding;
+use encoding_rs::{Encoding, WINDOWS_1252};
 use foldhash::HashMap;
 
+use super::ReadOptions;
 use super::delimited::{encoding_named, tidy};
-use super::{Findings, Opening, Raw, ReadOptions, Request, Scan, Take, guarded};
+use super::scan::{Findings, Opening, Raw, Request, Scan, Take, guarded};
 use crate::column::Cells;
 use crate::text::Texts;
 use crate::{Column, Error, Value};
@@ -31,9 +33,13 @@ const FORMAT: &str = "a Stata file";
 
 type Failure = Box<dyn std::error::Error>;
 
+#[derive(Clone)]
 struct Stata {
     bytes: Bytes,
     encoding: Option<&'static Encoding>,
+    /// Whether each text is UTF-8 if it can be, and else Windows-1252. Stata keeps the bytes of an
+    /// old file's texts when it saves that in a new format.
+    is_mixed: bool,
 }
 
 pub(super) fn open(bytes: Bytes, options: &ReadOptions) -> Result<Opening, Error> {
@@ -43,12 +49,21 @@ pub(super) fn open(bytes: Bytes, options: &ReadOptions) -> Result<Opening, Error
             "it is in Stata's format for alias variables, which isard does not read. Run `frunalias` in Stata, and save it again.",
         ));
     }
-    let file =
-        Stata { bytes, encoding: options.encoding.as_deref().map(encoding_named).transpose()? };
-    let reader = guarded(FORMAT, || file.schema(Input::new(&file.bytes)))?;
-    let names =
-        reader.schema().variables().iter().map(|variable| variable.name().to_owned()).collect();
-    let encoding = reader.encoding().name().to_owned();
+    let file = Stata {
+        bytes,
+        encoding: options.encoding.as_deref().map(encoding_named).transpose()?,
+        is_mixed: false,
+    };
+    let ((names, encoding), mixed) = file.in_either_encoding(|file| {
+        let reader = file.schema(Input::new(&file.bytes))?;
+        let names = reader
+            .schema()
+            .variables()
+            .iter()
+            .map(|variable| file.text(variable.name()).into_owned());
+        Ok((names.collect(), reader.encoding().name().to_owned()))
+    })?;
+    let encoding = mixed.unwrap_or(encoding);
     let mut opening = Opening::new(file, names, "Stata");
     opening.report.encoding = Some(encoding);
     Ok(opening)
@@ -56,7 +71,7 @@ pub(super) fn open(bytes: Bytes, options: &ReadOptions) -> Result<Opening, Error
 
 pub(super) fn variable_labels(bytes: &Bytes) -> Result<Vec<String>, Error> {
     let reader = guarded(FORMAT, || {
-        Stata { bytes: bytes.clone(), encoding: None }.schema(Input::new(bytes))
+        Stata { bytes: bytes.clone(), encoding: None, is_mixed: false }.schema(Input::new(bytes))
     })?;
     Ok(reader.schema().variables().iter().map(|variable| variable.label().to_owned()).collect())
 }
@@ -70,6 +85,31 @@ struct Stored {
 }
 
 impl Stata {
+    /// Tries again with mixed encodings if the release's own fails, and then also gives their name.
+    fn in_either_encoding<T>(
+        &self,
+        parse: impl Fn(&Self) -> Result<T, Failure>,
+    ) -> Result<(T, Option<String>), Error> {
+        match guarded(FORMAT, || parse(self)) {
+            Err(error) if self.encoding.is_none() => {
+                let mixed = Self { encoding: Some(WINDOWS_1252), is_mixed: true, ..self.clone() };
+                let parsed = guarded(FORMAT, || parse(&mixed)).map_err(|_| error)?;
+                Ok((parsed, Some("UTF-8 mixed with windows-1252".into())))
+            }
+            outcome => Ok((outcome?, None)),
+        }
+    }
+
+    /// What the parser gave as `decoded`, tidied.
+    fn text<'a>(&self, decoded: &'a str) -> Cow<'a, str> {
+        // Windows-1252 has a character for every byte, so the bytes can be had back.
+        let bytes = (self.is_mixed && !decoded.is_ascii()).then(|| WINDOWS_1252.encode(decoded).0);
+        match bytes.as_deref().map(std::str::from_utf8) {
+            Some(Ok(text)) => Cow::Owned(tidy(text).into_owned()),
+            _ => tidy(decoded),
+        }
+    }
+
     fn schema(&self, input: Input) -> Result<CharacteristicReader<Input>, Failure> {
         let reader = self.encoding.into_iter().fold(DtaReader::new(), DtaReader::encoding);
         let reader = reader.from_reader(input).read_header()?;
@@ -91,6 +131,7 @@ impl Stata {
         while !variables.is_empty()
             && let Some(record) = records.read_lazy_record()?
         {
+            isard_stop::check();
             rows += 1;
             for (request, stored) in requests.iter().zip(&mut stored) {
                 let storage = variables[request.position].variable_type();
@@ -99,7 +140,7 @@ impl Stata {
                     Err(_) if matches!(storage, VariableType::Float | VariableType::Double) => {
                         stored.numbers.push(f64::NAN)
                     }
-                    cell => stored.push(cell?),
+                    cell => stored.push(cell?, self),
                 }
             }
         }
@@ -115,7 +156,7 @@ impl Stata {
                     .map_or_else(|_| encoding.decode(bytes).0, Into::into);
                 stored.texts.push(&tidy(&text));
             }
-            stored.into_column(&variables[request.position], &label_sets)
+            stored.into_column(&variables[request.position], &label_sets, self)
         });
         Ok(Raw { columns: columns.collect(), rows: (1..=rows).collect() })
     }
@@ -189,27 +230,33 @@ impl Read for Input {
 
 impl Scan for Stata {
     fn scan(&self, requests: &[Request], take: Take) -> Result<Findings, Error> {
-        let _ = take(guarded(FORMAT, || self.read(requests))?)?;
-        Ok(Findings::default())
+        let (raw, encoding) = self.in_either_encoding(|file| file.read(requests))?;
+        let _ = take(raw)?;
+        Ok(Findings { encoding, ..Findings::default() })
     }
 }
 
 impl Stored {
     /// `.` and `.a` to `.z` are all missing.
-    fn push(&mut self, cell: Cell) {
+    fn push(&mut self, cell: Cell, file: &Stata) {
         let number = match cell {
             Cell::Byte(cell) => cell.present().map(f64::from),
             Cell::Int(cell) => cell.present().map(f64::from),
             Cell::Long(cell) => cell.present().map(f64::from),
             Cell::Float(cell) => cell.present().map(f64::from),
             Cell::Double(cell) => cell.present(),
-            Cell::String(text) => return self.texts.push(&tidy(&text)),
+            Cell::String(text) => return self.texts.push(&file.text(&text)),
             Cell::LongStringRef(reference) => return self.long_texts.push(reference),
         };
         self.numbers.push(number.unwrap_or(f64::NAN));
     }
 
-    fn into_column(self, variable: &Variable, label_sets: &[ValueLabelSet]) -> Column {
+    fn into_column(
+        self,
+        variable: &Variable,
+        label_sets: &[ValueLabelSet],
+        file: &Stata,
+    ) -> Column {
         if matches!(
             variable.variable_type(),
             VariableType::FixedString(_) | VariableType::LongString
@@ -218,13 +265,13 @@ impl Stored {
         }
         let labels = label_sets.iter().find(|set| set.name() == variable.value_label_name());
         let special = calendar::dated(&self.numbers, variable.format())
-            .or_else(|| labelled(&self.numbers, labels?));
+            .or_else(|| labelled(&self.numbers, labels?, file));
         special.unwrap_or_else(|| self.numbers.into())
     }
 }
 
 /// The labels as text that still stands for its numbers; `None` if no cell has a label.
-fn labelled(numbers: &[f64], set: &ValueLabelSet) -> Option<Column> {
+fn labelled(numbers: &[f64], set: &ValueLabelSet, file: &Stata) -> Option<Column> {
     let mut uses: HashMap<&str, usize> = HashMap::default();
     set.entries().iter().for_each(|entry| *uses.entry(entry.label().trim()).or_default() += 1);
     let entries =
@@ -233,7 +280,11 @@ fn labelled(numbers: &[f64], set: &ValueLabelSet) -> Option<Column> {
     let unique = |(value, label): (f64, &str)| {
         (
             value.to_bits(),
-            if uses[label] > 1 { format!("{label} ({value})") } else { tidy(label).into_owned() },
+            if uses[label] > 1 {
+                format!("{} ({value})", file.text(label))
+            } else {
+                file.text(label).into_owned()
+            },
         )
     };
     let labels: HashMap<u64, String> =

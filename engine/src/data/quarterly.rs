@@ -1,91 +1,13 @@
-//! A source's `wide` and `quarterly`.
+//! A source's `quarterly`: annual series made quarterly by a spline.
 
 use indexmap::IndexMap;
-use isard_tables::{Column, Error, Expr, Frequency, Levels, Period, Scope, Table};
+use isard_tables::{Error, Expr, Frequency, Levels, Period, Scope, Table};
 
-use super::context::HIDDEN;
-use super::source::{Quarterly, SourceKeys, Wide};
-
-/// Names the file and row behind a table's row.
-type Locate<'a> = &'a dyn Fn(&Table, usize) -> String;
-
-/// The date that names a column: `2001Q4`, or `X2001` and `2001 [YR2001]` as R and the World Bank write.
-fn date_in(name: &str) -> Option<Period> {
-    let bare = name.split(" [").next().unwrap_or(name);
-    Period::parse(bare).or_else(|| Period::parse(bare.strip_prefix(['X', 'Y', 'y', '_'])?))
-}
-
-/// The columns that a source has once it is reshaped.
-pub(super) fn names(keys: &SourceKeys, header: &[String]) -> Result<Vec<String>, Error> {
-    let mut names = header.to_vec();
-    let mut added = Vec::new();
-    if let Some(wide) = &keys.wide {
-        names.retain(|name| date_in(name).is_none());
-        if names.len() == header.len() {
-            return Err(Error::new(
-                "`wide` is set, but no column is named by a date such as 2001 or 2001Q4.",
-            ));
-        }
-        added = vec![wide.name.clone(), wide.value.clone()];
-    }
-    names.extend(added.iter().cloned());
-    if let Some(Quarterly { year, unit, time }) = &keys.quarterly {
-        if let Some(name) = unit.iter().chain([year]).find(|name| !names.contains(name)) {
-            return Err(Error::unknown("column", name, names.iter().map(String::as_str))
-                .within("`quarterly`"));
-        }
-        names.retain(|name| name != year);
-        added.push(time.as_ref().unwrap_or(year).clone());
-        names.extend(added.last().cloned());
-    }
-    match added.iter().find(|name| names.iter().filter(|other| other == name).count() > 1) {
-        Some(name) => Err(Error::new(format!(
-            "reshaping makes a second column named `{name}`. Choose another name."
-        ))),
-        None => Ok(names),
-    }
-}
-
-/// The columns of the files that `wanted` needs.
-pub(super) fn inputs(keys: &SourceKeys, header: &[String], wanted: &[String]) -> Vec<String> {
-    let needed = |name: &&String| {
-        wanted.contains(name)
-            || keys.wide.is_some() && date_in(name).is_some()
-            || keys
-                .quarterly
-                .as_ref()
-                .is_some_and(|keys| keys.year == **name || keys.unit.contains(name))
-    };
-    header.iter().filter(needed).cloned().collect()
-}
-
-pub(super) fn apply(keys: &SourceKeys, mut table: Table, locate: Locate) -> Result<Table, Error> {
-    if let Some(wide) = &keys.wide {
-        table = lengthen(wide, table);
-    }
-    match &keys.quarterly {
-        Some(quarterly) => interpolate(quarterly, &table, locate),
-        None => Ok(table),
-    }
-}
-
-fn lengthen(wide: &Wide, mut table: Table) -> Table {
-    let dated: Vec<String> =
-        table.names().filter(|name| date_in(name).is_some()).map(String::from).collect();
-    let mut values = Column::from(Vec::<f64>::new());
-    dated.iter().filter_map(|name| table.remove(name)).for_each(|column| values.append(&column));
-    // Together the names may show that full dates are quarters.
-    let together = Column::from(dated.clone()).to_dates();
-    let dates = together.unwrap_or_else(|_| dated.iter().map(|name| date_in(name)).collect());
-    let rows = table.rows();
-    let dates: Vec<_> =
-        dates.into_iter().flat_map(|date| std::iter::repeat_n(date, rows)).collect();
-    let copies: Vec<u32> = dated.iter().flat_map(|_| 0..rows as u32).collect();
-    table.take(&copies).with(&wide.name, dates).with(&wide.value, values)
-}
+use super::context::{HIDDEN, Locate};
+use super::shape::Quarterly;
 
 /// Four rows for each annual one. Numbers are interpolated, and other cells repeated.
-fn interpolate(keys: &Quarterly, table: &Table, locate: Locate) -> Result<Table, Error> {
+pub(super) fn interpolate(keys: &Quarterly, table: &Table, locate: Locate) -> Result<Table, Error> {
     let refuse = |row: usize, cause: String| Error::new(format!("{}: {cause}", locate(table, row)));
     let not_a_year = |row| refuse(row, format!("`quarterly` needs a year in `{}`.", keys.year));
     let dates = table.column(&keys.year)?.to_dates().map_err(not_a_year)?;

@@ -1,0 +1,75 @@
+//! How far apart the selected rows' dates are, beside how far their frequency says.
+
+use isard_tables::{Column, Expr, Period, Table};
+
+use super::frame::Frame;
+use super::selection::Selection;
+use crate::fault::counted;
+
+/// The full dates of `data.time` at a coarser frequency than the whole file's, if the filter picks
+/// series that have it: annual ones, say, from a file that has quarterly ones too.
+///
+/// Conditions that only choose dates are left aside, so that `month == 1` leaves months as months.
+pub(super) fn coarser_dates(frame: &Frame, filter: &Expr, passed: &[u32]) -> Option<Column> {
+    let name = &frame.context.time[0];
+    let dates = frame.all.table.get(name)?.as_periods()?;
+    let now = dates.iter().flatten().next()?.frequency();
+    let coarser = |mut dates: &mut dyn Iterator<Item = Period>| {
+        let first = dates.next()?;
+        let second = (&mut dates).find(|date| *date != first)?;
+        Some(Period::coarsest_frequency([first, second].into_iter().chain(dates)))
+            .filter(|new| *new < now)
+    };
+    coarser(&mut passed.iter().filter_map(|&row| dates[row as usize]))?;
+    let mut is_picked = vec![true; dates.len()];
+    for condition in filter.conditions() {
+        let Ok((tests, _)) = frame.evaluate_or_missing(&condition) else { continue };
+        let mut verdicts = foldhash::HashMap::default();
+        let passes = || tests.iter().map(|test| test.abs() > 0.0);
+        if dates
+            .iter()
+            .zip(passes())
+            .any(|(date, passes)| *verdicts.entry(date).or_insert(passes) != passes)
+        {
+            is_picked.iter_mut().zip(passes()).for_each(|(is_picked, passes)| *is_picked &= passes);
+        }
+    }
+    let frequency = coarser(
+        &mut dates.iter().zip(is_picked).filter_map(|(date, is_picked)| date.filter(|_| is_picked)),
+    )?;
+    frame.context.warnings.add(format!(
+        "{}: `{name}` has {now} in the whole file, but was read as {frequency}, which fit the rows that \
+         pass `data.filter`.",
+        frame.title()
+    ));
+    Some(
+        dates
+            .iter()
+            .map(|date| date.map(|date| date.start_in(frequency)))
+            .collect::<Vec<_>>()
+            .into(),
+    )
+}
+
+/// Warns of a lag that finds no row at all, as when dates are further apart than their frequency.
+pub(super) fn warn_of_empty_lags(frame: &Frame, selection: &Selection) {
+    let (context, required) = (&frame.context, selection.required());
+    let Some(calendar) = frame.all.calendar.as_ref().filter(|calendar| calendar.has_series())
+    else {
+        return;
+    };
+    let definitions = context.needs(required.iter().flat_map(Expr::names)).definitions;
+    let lengths =
+        required.iter().chain(definitions.iter().map(|(_, it)| it)).flat_map(Expr::lag_lengths);
+    let shortest = lengths
+        .filter_map(|length| length.numbers(&Table::of_rows(1), &context.parameters).ok()?.pop());
+    if let Some(periods) = shortest.filter(|periods| *periods >= 1.0).reduce(f64::min)
+        && calendar.shifted(periods as i32).iter().all(Option::is_none)
+    {
+        let apart = counted(periods as usize, frame.all.timeline.frequency().name());
+        context.warnings.add(format!(
+            "{}: no two dates of a series are {apart} apart, so every such lag, lead or difference is missing.",
+            frame.title()
+        ));
+    }
+}

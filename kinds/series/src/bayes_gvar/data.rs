@@ -1,11 +1,12 @@
 //! The stored sample, its names, and the part of it that one fit sees.
 
 use isard_engine::Fault;
+use isard_engine::data::{Group, Panel};
 use isard_engine::step::{Reader, Ref};
 use isard_models::bayes_gvar::{Design, Members, Series, Shape, Treatment};
 use isard_models::weights::Weights;
 use isard_tables::{Column, Period};
-use ndarray::{Array2, ArrayView2, Axis, s};
+use ndarray::{Array2, Array3, ArrayView2, Axis, s};
 use serde::{Deserialize, Serialize};
 
 use crate::var::SeriesNames;
@@ -81,6 +82,15 @@ impl Data {
         labels.dates.truncate(dates);
         let series = self.series.slice(s![.., ..dates]).as_standard_layout().into_owned();
         Self { series, weights: self.weights.clone(), labels }
+    }
+
+    /// The units' series.
+    pub(super) fn panel(&self) -> Panel {
+        let Labels { units, variables, national, dates } = &self.labels;
+        let value =
+            |(unit, date, at)| self.series[[national.len() + unit * variables.len() + at, date]];
+        let values = Array3::from_shape_fn((units.len(), dates.len(), variables.len()), value);
+        Panel { group: Group::default(), units: units.clone(), dates: dates.clone(), values }
     }
 
     /// Names the series that stand still, and the cure for that, if there are any.

@@ -40,7 +40,7 @@ impl Kind for BayesGvar {
     const NAME: &'static str = "bayes-gvar";
     const SUMMARY: &'static str =
         "A hierarchical Bayesian global VAR with factor stochastic volatility";
-    const VERSION: u32 = 2;
+    const VERSION: u32 = 3;
     const STEPS: &'static [StepType] = &[
         StepType::of::<chain::Pilot>(),
         StepType::of::<chain::Sample>(),

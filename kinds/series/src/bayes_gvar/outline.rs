@@ -1,6 +1,7 @@
 //! The tables that a sweep point delivers, with their columns.
 
 use isard_common::chains::{diagnostics_columns, draws_columns, summary_columns};
+use isard_common::seasonality;
 use isard_engine::kind::{Columns, Outline};
 
 use super::cells::Quantity;
@@ -43,6 +44,7 @@ pub(super) fn outline(spec: &Spec, prepared: &Prepared, plan: &Plan) -> Outline 
         .table("diagnostics", contents.watched(), diagnostics_columns(&[], "quantity"))
         .table("fit", 1, fit)
         .added_table("error_correlations", rows(Quantity::Correlations) / 3, correlations)
+        .added_table(seasonality::TABLE, shape.series(), seasonality::columns(&[], &data.unit))
         .headline("fit", "dic", &[]);
     if spec.model.standardise {
         outline = outline.table("scales", shape.series(), series().numbers(["centre", "scale"]));

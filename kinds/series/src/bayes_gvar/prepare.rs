@@ -1,6 +1,7 @@
 //! From the users' files to the stacked series, their neighbours and their regions.
 
 use isard_common::chains::{is_constant, refuse_taken_names};
+use isard_common::seasonality;
 use isard_engine::Fault;
 use isard_engine::data::{Frame, Group, Loader, Panel, Selection, Span, Unbalanced};
 use isard_engine::fault::require;
@@ -43,6 +44,7 @@ pub(super) fn prepare(
     if let Some(warning) = fitted.standstills().filter(|_| spec.model.volatility_floor == 0.0) {
         loader.warn(warning);
     }
+    seasonality::warn(loader, [&fitted.panel()], &fitted.labels.variables);
     let held = whole.series.slice(s![.., fitted.labels.dates.len()..]);
     let located = places.filter(|places| places.has("lon") && places.has("lat"));
     Ok(Prepared {

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use isard_common::chains::{DATE, Diagnosis, Schedule, Summaries, sorted, summary_table};
+use isard_common::seasonality;
 use isard_engine::Fault;
 use isard_engine::step::{Delivery, Reader, Ref, Step};
 use isard_models::bayes_gvar::{Design, Totals};
@@ -52,7 +53,7 @@ struct Census {
 
 impl Step for Tabulate {
     const STAGE: &'static str = "tabulate";
-    const VERSION: u32 = 2;
+    const VERSION: u32 = 3;
     type Output = Delivery;
 
     fn seconds(&self) -> f64 {
@@ -71,12 +72,15 @@ impl Step for Tabulate {
         {
             delivery = delivery.table(name, table);
         }
+        let data = self.problem.read(reader)?;
+        let seasons = seasonality::table(&data.panel(), &self.keys.unit, &labels.variables);
         let parts = self.deviances_at_means.iter().map(|&part| reader.take(part));
         let correlations = self.correlations(&summaries.cells);
         delivery = delivery
             .table("volatility", self.volatility(&labels, &design, &totals)?)
             .table("fit", self.fit(&totals, parts.sum::<Result<f64, _>>()?, &census))
             .table("error_correlations", correlations_table(&correlations, &labels.aggregates())?)
+            .table(seasonality::TABLE, seasons.sorted_by(&[&self.keys.unit, "variable"])?)
             .warnings(self.warnings(&labels, &summaries.cells, &census, &correlations));
         if self.problem.treatment.standardise {
             delivery = delivery.table("scales", self.scales(&labels, &design)?);
@@ -85,7 +89,6 @@ impl Step for Tabulate {
             delivery = delivery.table("pilots", self.pilots(&labels, deviances)?);
         }
         let Some(forecasts) = &self.forecasts else { return Ok(delivery) };
-        let data = self.problem.read(reader)?;
         forecasts.deliver(reader, (&self.problem, &data), (&self.keys, census.draws), delivery)
     }
 }

@@ -22,7 +22,7 @@ pub(super) fn all(
     };
     let mut exhibits = Vec::new();
     if let (Some(paths), Some(first)) = (results.table("volatility")?, groups.first()) {
-        let paths = dated(paths, time, first.start.frequency())?;
+        let paths = dated(paths, time, first.frequency)?;
         let plot =
             Rows::of(&paths).plot(&time[0], "median").band("conf_low", "conf_high").facet(by);
         let chart = plot

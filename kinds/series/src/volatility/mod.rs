@@ -10,8 +10,8 @@ use indexmap::IndexMap;
 use isard_models::random::Seed;
 use isard_models::summary::mean;
 use isard_models::volatility::{Chains, Processes};
-use isard_tables::Period;
 use isard_tables::exhibit::Exhibit;
+use isard_tables::{Frequency, Period};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -73,7 +73,9 @@ struct Model {
 pub(crate) struct Series {
     group: Group,
     values: Ref<Vec<f64>>,
-    start: Period,
+    /// Apart from the values, since the draws do not depend on them.
+    dates: Ref<Vec<Period>>,
+    frequency: Frequency,
     periods: usize,
 }
 
@@ -82,7 +84,7 @@ pub(crate) struct Volatility;
 impl Kind for Volatility {
     const NAME: &'static str = "volatility";
     const SUMMARY: &'static str = "Stochastic volatility of each group's series, by MCMC";
-    const VERSION: u32 = 2;
+    const VERSION: u32 = 3;
     const STEPS: &'static [StepType] = &[
         StepType::of::<steps::Sample>(),
         StepType::of::<chains::Replay<steps::Sample>>(),
@@ -115,8 +117,13 @@ impl Kind for Volatility {
             loader.load(&selection)?.panels(loader, &value, Unbalanced::Refuse, Span::EachGroup)?;
         let store = |panel: Panel| {
             let values = checked_values(&panel, model.demean, loader)?;
-            let (start, periods) = (panel.dates[0], values.len());
-            Ok(Series { group: panel.group, values: slices.put(&values)?, start, periods })
+            Ok(Series {
+                group: panel.group,
+                values: slices.put(&values)?,
+                dates: slices.put(&panel.dates)?,
+                frequency: panel.dates[0].frequency(),
+                periods: values.len(),
+            })
         };
         panels.into_iter().map(store).collect()
     }
@@ -124,7 +131,7 @@ impl Kind for Volatility {
     fn plan(job: &Job<Spec>, groups: &Vec<Series>, planner: &mut Planner) -> Result<(), Fault> {
         let (priors, schedule) = (job.spec.priors.checked()?, job.spec.sampler.schedule()?);
         let seed = Seed::new(job.seed);
-        for &Series { ref group, values, start, periods } in groups {
+        for &Series { ref group, values, dates, periods, .. } in groups {
             let mut chunks = Vec::new();
             for first in (0..schedule.chains).step_by(Chains::WIDTH) {
                 let chains = first..schedule.chains.min(first + Chains::WIDTH);
@@ -151,7 +158,7 @@ impl Kind for Volatility {
             let level = isard_common::bands::level(job);
             let summaries = pool.summarise(planner, [TERMS.len(), TERMS.len() + periods], level);
             let time = job.spec.data.time.clone();
-            planner.deliver(group, Tabulate { summaries, schedule, start, periods, time });
+            planner.deliver(group, Tabulate { summaries, schedule, dates, time });
             if job.spec.sampler.export {
                 pool.export(planner, group, &schedule, watched());
             }

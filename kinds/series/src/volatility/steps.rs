@@ -96,8 +96,7 @@ fn draw(state: &Processes, chains: usize) -> Vec<f64> {
 pub(super) struct Tabulate {
     pub(super) summaries: Vec<Ref<Summaries>>,
     pub(super) schedule: Schedule,
-    pub(super) start: Period,
-    pub(super) periods: usize,
+    pub(super) dates: Ref<Vec<Period>>,
     pub(super) time: Names,
 }
 
@@ -114,8 +113,7 @@ impl Step for Tabulate {
         let summaries = Summaries::read(reader, &self.summaries)?;
         let cells = &mut &summaries.cells[..];
         let terms = Table::new().with("term", TERMS.to_vec());
-        let dates: Vec<_> =
-            (0..self.periods).map(|period| self.start.offset(period as i32)).collect();
+        let dates = reader.take(self.dates)?;
         Ok(Diagnosis::new(watched(), &summaries)
             .deliver(&self.schedule, &[0, 1, 2], ADVICE)?
             .table("parameters", summary_table(terms, cells, &self.time)?)

@@ -251,6 +251,15 @@ fn a_series_that_stands_still_is_warned_of_until_it_has_a_floor() {
 }
 
 #[test]
+fn a_seasonal_series_is_warned_of_and_found_in_its_table() {
+    let seasonal =
+        "variables.sales = \"jobs * income + if(state == 'S04' and quarter(quarter) == 4, 9, 0)\"";
+    let ran = run_small(&Harness::of::<BayesGvar>(), &[SHORT, seasonal]);
+    assert!(warning(&ran, "`sales` is plainly seasonal in 1 of its 5").contains("S04"));
+    assert!(cell(&ran, "seasonality", &[("state", "S04"), ("variable", "sales")], "share") > 0.9);
+}
+
+#[test]
 fn a_correlation_that_the_factors_miss_is_warned_of_until_it_is_cured() {
     // On this scale the series gets almost no loading, though the factor drives it.
     let harness = Harness::of::<BayesGvar>();

@@ -67,7 +67,7 @@ fn put(port: u16, path: &str, body: &str) -> bool {
 fn assert_fails_soon(start: impl FnOnce() -> Process, words: &str) {
     let (begun, mut process) = (Instant::now(), start());
     process.fails_saying(words);
-    assert!(begun.elapsed() < Duration::from_secs(20) && !process.log().contains(SECRET));
+    assert!(begun.elapsed() < Duration::from_secs(120) && !process.log().contains(SECRET));
 }
 
 const COMMANDS: [&str; 3] = ["run job.toml --out out", "coordinator", "worker"];

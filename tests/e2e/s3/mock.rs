@@ -13,6 +13,8 @@ use bytes::Bytes;
 use isard_shared::Key;
 use tokio::runtime::Runtime;
 
+/// A key that opens a store, and has expired by the time that it asks for an object.
+pub(super) const EXPIRING: &str = "expiring";
 const ABROAD: &str = "eu-north-1";
 
 #[derive(Default)]
@@ -95,6 +97,8 @@ impl Buckets {
         self.last_authorization = header("authorization").unwrap_or_default().to_owned();
         if self.down_until.is_some_and(|end| Instant::now() < end) {
             return error(StatusCode::SERVICE_UNAVAILABLE, "SlowDown");
+        } else if self.last_authorization.contains(EXPIRING) && path.contains("/objects/") {
+            return error(StatusCode::BAD_REQUEST, "ExpiredToken");
         } else if path.starts_with("/abroad") && !self.last_authorization.contains(ABROAD) {
             return (StatusCode::MOVED_PERMANENTLY, [("x-amz-bucket-region", ABROAD)])
                 .into_response();

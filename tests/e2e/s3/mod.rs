@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use crate::output::{JOB, study};
 use crate::support::{Folder, Ran};
-use mock::Server;
+use mock::{EXPIRING, Server};
 
 const REFRESH: &str = "refresh job.toml --publish s3://home/published";
 /// Longer than one request's own retries last.
@@ -36,6 +36,15 @@ impl Setting {
 
     fn isard(&self, arguments: &str) -> Ran {
         Ran::of(&mut self.command(arguments))
+    }
+
+    /// The arguments of a coordinator and a worker for a job that has not ended.
+    fn cluster(&self) -> [String; 2] {
+        self.isard("run job.toml").expect(0);
+        let id = self.folder.json("results/run.json")["id"].as_str().unwrap().to_owned();
+        self.server.buckets().objects.retain(|path, _| !path.ends_with("/outcome"));
+        ["coordinator --listen 127.0.0.1:0", "worker --threads 1"]
+            .map(|process| format!("{process} --job {id} --address-file address"))
     }
 }
 
@@ -91,15 +100,23 @@ fn a_client_outlasts_an_outage_while_it_exports() {
 #[test]
 fn a_cluster_outlasts_an_outage_as_it_starts() {
     let setting = Setting::new();
-    setting.isard("run job.toml").expect(0);
-    let id = setting.folder.json("results/run.json")["id"].as_str().unwrap().to_owned();
-    setting.server.buckets().objects.retain(|path, _| !path.ends_with("/outcome"));
+    let cluster = setting.cluster();
     setting.server.buckets().outage = Some(("", OUTAGE));
-    let processes = ["coordinator --listen 127.0.0.1:0", "worker --threads 1"].map(|process| {
-        let mut command = setting.command(&format!("{process} --job {id} --address-file address"));
-        command.stderr(Stdio::null()).spawn().unwrap()
-    });
+    let processes = cluster.map(|it| setting.command(&it).stderr(Stdio::null()).spawn().unwrap());
     assert_eq!(processes.map(|mut process| process.wait().unwrap().code()), [Some(0); 2]);
+}
+
+#[test]
+fn a_worker_whose_keys_expire_says_so_and_leaves_the_job_to_another() {
+    let setting = Setting::new();
+    let [coordinator, worker] = setting.cluster();
+    std::thread::scope(|scope| {
+        let coordinator = scope.spawn(|| setting.isard(&coordinator));
+        let expired = Ran::of(setting.command(&worker).env("AWS_ACCESS_KEY_ID", EXPIRING));
+        setting.isard(&worker).expect(0);
+        expired.expect(1).says(&["ExpiredToken"]);
+        coordinator.join().unwrap().expect(0).says(&["ExpiredToken"]);
+    });
 }
 
 #[test]

@@ -26,6 +26,8 @@ pub(super) struct Buckets {
     pub(super) last_authorization: String,
     /// The next request that holds this text starts an outage of this length.
     pub(super) outage: Option<(&'static str, Duration)>,
+    /// The answer to every request for an object.
+    pub(super) refusal: Option<(StatusCode, &'static str)>,
     /// Requests that hold this text take a while, and `most_at_once` counts those that overlap.
     pub(super) slow: Option<&'static str>,
     pub(super) most_at_once: usize,
@@ -99,6 +101,8 @@ impl Buckets {
             return error(StatusCode::SERVICE_UNAVAILABLE, "SlowDown");
         } else if self.last_authorization.contains(EXPIRING) && path.contains("/objects/") {
             return error(StatusCode::BAD_REQUEST, "ExpiredToken");
+        } else if let Some((status, code)) = self.refusal.filter(|_| path.contains("/objects/")) {
+            return error(status, code);
         } else if path.starts_with("/abroad") && !self.last_authorization.contains(ABROAD) {
             return (StatusCode::MOVED_PERMANENTLY, [("x-amz-bucket-region", ABROAD)])
                 .into_response();

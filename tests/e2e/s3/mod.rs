@@ -5,6 +5,8 @@ mod mock;
 use std::process::{Command, Stdio};
 use std::time::Duration;
 
+use axum::http::StatusCode;
+
 use crate::output::{JOB, study};
 use crate::support::{Folder, Ran};
 use mock::{EXPIRING, Server};
@@ -117,6 +119,19 @@ fn a_worker_whose_keys_expire_says_so_and_leaves_the_job_to_another() {
         expired.expect(1).says(&["ExpiredToken"]);
         coordinator.join().unwrap().expect(0).says(&["ExpiredToken"]);
     });
+}
+
+#[test]
+fn a_lasting_refusal_is_told_in_the_servers_words_and_not_blamed_on_the_keys() {
+    let setting = Setting::new();
+    for (status, code, advice) in [
+        (StatusCode::FORBIDDEN, "RequestTimeTooSkewed", "Set the clock"),
+        (StatusCode::BAD_REQUEST, "KMS.DisabledException", "was refused"),
+    ] {
+        setting.server.buckets().refusal = Some((status, code));
+        let told = setting.isard("run job.toml").expect(1).says(&[code, advice]).stderr;
+        assert!(!told.contains("AWS_ACCESS_KEY_ID") && !told.contains("trying again"), "{told}");
+    }
 }
 
 #[test]

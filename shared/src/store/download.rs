@@ -24,7 +24,14 @@ impl Store {
         let name = object_name(key);
         self.meter.count(0, 0);
         let found = self.objects.head(&Path::from(&*name)).await;
-        Ok(absent_as_none(found.map_err(|error| self.explain(&name, &error)))?.is_some())
+        let found = match found.map_err(|error| self.explain(&name, &error)) {
+            // The answer to HEAD has no body, and only that tells expired keys from a wrong request.
+            Err(StoreError::Denied(_) | StoreError::Unusable(_)) => {
+                self.read_range(&name, 0..1).await.map(drop)
+            }
+            other => other.map(drop),
+        };
+        Ok(absent_as_none(found)?.is_some())
     }
 
     /// Whether the store [has](Self::has) every one of these objects.

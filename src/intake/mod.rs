@@ -148,14 +148,6 @@ impl Walk {
 impl Jobs {
     /// Copies the inputs into the store. Without one it only reads them, to learn the job's id.
     pub(crate) async fn upload(self, store: Option<&Store>) -> Result<Uploaded, Failure> {
-        self.copy_inputs(store, false).await
-    }
-
-    async fn copy_inputs(
-        self,
-        store: Option<&Store>,
-        is_repair: bool,
-    ) -> Result<Uploaded, Failure> {
         let turns = &Semaphore::new(FILES_AT_ONCE);
         let members = self.0.iter().map(|found| async move {
             let inputs = found.wants.iter().map(|(location, want)| async move {
@@ -163,7 +155,7 @@ impl Jobs {
                     Want::Job(position) => return Ok((location.clone(), Input::Job(*position))),
                     Want::Url(source) => {
                         let _turn = turns.acquire().await;
-                        vec![source.upload(store, is_repair).await?]
+                        vec![source.upload(store).await?]
                     }
                     Want::Files(pattern) => {
                         local::upload(store, &found.folder, pattern, turns).await?
@@ -194,6 +186,6 @@ impl Uploaded {
 
     /// Uploads the inputs again, since the store has lost or damaged one.
     pub(crate) async fn again(self, store: &Store) -> Result<Self, Failure> {
-        self.jobs.copy_inputs(Some(store), true).await
+        self.jobs.upload(Some(store)).await
     }
 }

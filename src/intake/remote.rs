@@ -3,7 +3,7 @@
 use std::io::{Seek, Write};
 use std::time::Duration;
 
-use futures::{StreamExt, TryStreamExt, stream};
+use futures::{StreamExt, TryStreamExt};
 use isard_engine::{DownloadKeys, StoredFile};
 use isard_shared::store::{Address, is_in_another_region};
 use isard_shared::{Key, Store, StoreError};
@@ -19,7 +19,6 @@ const ATTEMPTS: u32 = 4;
 const FIRST_PAUSE: Duration = Duration::from_millis(250);
 const LONGEST_PAUSE: Duration = Duration::from_secs(60);
 const MOST_BYTES: u64 = 256 << 30;
-const BLOCKS_AT_ONCE: usize = 32;
 const LONGEST_CAUSE: usize = 600;
 pub(super) const NOT_WEB: &str = "takes no `headers` or `timeout`, which are for https://";
 
@@ -75,13 +74,8 @@ impl Source {
         })
     }
 
-    /// With `is_repair`, what the store remembers is not trusted.
-    pub(super) async fn upload(
-        &self,
-        store: Option<&Store>,
-        is_repair: bool,
-    ) -> Result<StoredFile, Failure> {
-        let remembered = match store.filter(|_| !is_repair) {
+    pub(super) async fn upload(&self, store: Option<&Store>) -> Result<StoredFile, Failure> {
+        let remembered = match store {
             Some(store) => recall(store, &self.record).await?,
             None => None,
         };
@@ -187,7 +181,5 @@ async fn ask_bucket(
 /// What the store remembers, provided that it still has every block of the file.
 async fn recall(store: &Store, record: &str) -> Result<Option<Remembered>, StoreError> {
     let Some(remembered) = store.get_record::<Remembered>(record).await? else { return Ok(None) };
-    let blocks = stream::iter(remembered.file.blocks.clone()).map(|block| store.has(block));
-    let is_whole = blocks.buffer_unordered(BLOCKS_AT_ONCE).try_all(async |is_there| is_there);
-    Ok(is_whole.await?.then_some(remembered))
+    Ok(store.has_all(remembered.file.blocks.clone()).await?.then_some(remembered))
 }

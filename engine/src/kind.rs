@@ -4,13 +4,13 @@ use std::sync::Arc;
 
 use indexmap::IndexMap;
 use isard_tables::Table;
-use isard_tables::exhibit::Exhibit;
+use isard_tables::exhibit::{Atlas, Exhibit};
 use schemars::JsonSchema;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::Fault;
-use crate::data::{Loader, Sources};
+use crate::data::{BoundarySource, Loader, Sources};
 pub use crate::outline::{ColumnType, Columns, Outline};
 pub use crate::registry::{AnyKind, kind};
 use crate::step::{Planner, Reader, Slices, StepType};
@@ -30,7 +30,7 @@ pub trait Kind: 'static {
     /// `output` are always late, and so is a parameter that only late keys mention.
     const LATE_KEYS: &'static [&'static str];
 
-    /// The job file, less `kind`, `seed`, `[columns]`, `[parameters]`, `[sweep]`, `[calibrate]` and
+    /// The job file, less `kind`, `title`, `[[charts]]`, `seed`, `[columns]`, `[parameters]`, `[sweep]`, `[calibrate]` and
     /// `[output]`. Every struct in it denies unknown fields, and its doc comments are the schema's.
     type Spec: Serialize + DeserializeOwned + JsonSchema;
     /// What `plan` needs to know of the data: groups, sizes and slices. Keep it small.
@@ -38,6 +38,12 @@ pub trait Kind: 'static {
 
     /// Every source that the job names, crosswalks included.
     fn sources(spec: &Self::Spec) -> Vec<&Sources>;
+
+    /// The shapes for the kind's own maps, and the column that names a place. They need not be among
+    /// its `sources`, and reach `exhibits` as [`Results::atlas`].
+    fn boundaries(_spec: &Self::Spec) -> Option<(&BoundarySource, &str)> {
+        None
+    }
 
     /// Reads and validates the users' files, and stores a slice for each group.
     fn prepare(
@@ -93,6 +99,8 @@ pub struct Job<Spec> {
 /// One sweep point's deliveries, read on demand.
 pub struct Results<'a> {
     pub load: &'a dyn Fn(&str) -> Result<Option<Table>, Fault>,
+    /// The shapes of [`Kind::boundaries`].
+    pub atlas: Option<&'a Atlas>,
 }
 
 impl Results<'_> {

@@ -3,6 +3,7 @@
 //! A client reads a [`JobFile`], uploads its inputs and stores a [`Definition`]. Workers run its
 //! tasks through a [`Runner`]. The client then reads the [`results`].
 
+mod charts;
 mod context;
 pub mod data;
 mod definition;

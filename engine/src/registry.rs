@@ -11,7 +11,7 @@ use serde::Deserialize;
 use serde_json::Value as Json;
 
 use crate::Fault;
-use crate::data::{Loader, Location};
+use crate::data::{BoundarySource, Loader, Location, Sources};
 use crate::fault::choices;
 use crate::kind::{Job, Kind, Outline, Results};
 use crate::step::{ENGINE_VERSION, Planner, Reader, Slices, StepType, decode, encode};
@@ -45,6 +45,7 @@ pub trait AnyKind: Sync {
 
 pub trait AnyJob {
     fn locations(&self) -> Vec<Location>;
+    fn boundaries(&self) -> Option<(&BoundarySource, &str)>;
     fn downloads(&self) -> Vec<(Location, crate::DownloadKeys)>;
     fn definitions(&self) -> (&IndexMap<String, String>, &IndexMap<String, f64>);
     /// The kind's keys, with their defaults filled in.
@@ -105,12 +106,16 @@ impl<K: Kind> Typed<K> {
 }
 
 impl<K: Kind> AnyJob for Typed<K> {
+    fn boundaries(&self) -> Option<(&BoundarySource, &str)> {
+        K::boundaries(&self.0.spec)
+    }
+
     fn locations(&self) -> Vec<Location> {
-        K::sources(&self.0.spec).into_iter().flat_map(|sources| sources.locations()).collect()
+        sources::<K>(&self.0.spec).flat_map(Sources::locations).collect()
     }
 
     fn downloads(&self) -> Vec<(Location, crate::DownloadKeys)> {
-        K::sources(&self.0.spec).into_iter().flat_map(|sources| sources.downloads()).collect()
+        sources::<K>(&self.0.spec).flat_map(Sources::downloads).collect()
     }
 
     fn definitions(&self) -> (&IndexMap<String, String>, &IndexMap<String, f64>) {
@@ -175,4 +180,8 @@ impl Kinds {
             Fault::key("kind", format!("is {name:?}, which is unknown. {}", choices(name, &known)))
         })
     }
+}
+
+fn sources<K: Kind>(spec: &K::Spec) -> impl Iterator<Item = &Sources> {
+    K::sources(spec).into_iter().chain(K::boundaries(spec).map(|(source, _)| source.sources()))
 }

@@ -33,6 +33,7 @@ impl Display for Page<'_> {
 <h1>{title}</h1>"#
         )?;
         facts(f, &report.facts)?;
+        links(f, &report.links)?;
         warnings(f, &report.warnings)?;
         let mut counts = Counts::default();
         for section in &report.sections {
@@ -55,6 +56,17 @@ fn facts(f: &mut Formatter<'_>, facts: &[(String, String)]) -> fmt::Result {
         writeln!(f, "<dt>{}</dt><dd>{}</dd>", Xml(name), Xml(value))?;
     }
     writeln!(f, "</dl>")
+}
+
+fn links(f: &mut Formatter<'_>, links: &[(String, String)]) -> fmt::Result {
+    if links.is_empty() {
+        return Ok(());
+    }
+    writeln!(f, "<nav><strong>The jobs that this one reads</strong><ul>")?;
+    for (path, title) in links {
+        writeln!(f, r#"<li><a href="./{}">{}</a></li>"#, Xml(path), Xml(title))?;
+    }
+    writeln!(f, "</ul></nav>")
 }
 
 fn warnings(f: &mut Formatter<'_>, warnings: &[String]) -> fmt::Result {

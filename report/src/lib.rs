@@ -13,7 +13,7 @@ mod typeset;
 
 use std::collections::HashSet;
 
-use isard_tables::exhibit::{Body, Exhibit};
+use isard_tables::exhibit::{Body, Exhibit, is_file_stem};
 
 /// Everything that a reader of one job's results sees.
 #[derive(Clone, Debug, Default)]
@@ -21,6 +21,8 @@ pub struct Report {
     pub title: String,
     /// Names and values, listed under the title.
     pub facts: Vec<(String, String)>,
+    /// The reports of the jobs that this one reads: each one's relative path and title.
+    pub links: Vec<(String, String)>,
     pub warnings: Vec<String>,
     pub sections: Vec<Section>,
     /// The job file's text, shown folded.
@@ -41,21 +43,31 @@ impl Report {
     }
 
     /// Relative paths and contents: `charts/NAME.svg` for each chart and `latex/NAME.tex` for each
-    /// table, except empty ones.
+    /// table, except empty ones. A chart of the job's own also has its numbers in `charts/NAME.csv`.
     pub fn files(&self) -> Vec<(String, String)> {
         let mut taken = HashSet::new();
         let exhibits = self.sections.iter().flat_map(|section| &section.exhibits);
-        let file = |exhibit: &Exhibit| match &exhibit.body {
-            Body::Chart(body) => {
-                let stem = unique_stem("charts", &exhibit.name, &mut taken);
-                (format!("charts/{stem}.svg"), chart::svg(body, &exhibit.title))
+        let mut files = Vec::new();
+        for exhibit in exhibits.filter(|exhibit| !exhibit.is_empty()) {
+            let Exhibit { name, title, .. } = exhibit;
+            match (&exhibit.body, &exhibit.numbers) {
+                (Body::Chart(body), Some(numbers))
+                    if is_file_stem(name) && taken.insert(("charts", name.to_lowercase())) =>
+                {
+                    files.push((format!("charts/{name}.svg"), chart::svg(body, title)));
+                    files.push((format!("charts/{name}.csv"), numbers.clone()));
+                }
+                (Body::Chart(body), _) => {
+                    let stem = unique_stem("charts", name, &mut taken);
+                    files.push((format!("charts/{stem}.svg"), chart::svg(body, title)));
+                }
+                (Body::Table(grid), _) => {
+                    let stem = unique_stem("latex", name, &mut taken);
+                    files.push((format!("latex/{stem}.tex"), latex::table(exhibit, grid, &stem)));
+                }
             }
-            Body::Table(grid) => {
-                let stem = unique_stem("latex", &exhibit.name, &mut taken);
-                (format!("latex/{stem}.tex"), latex::table(exhibit, grid, &stem))
-            }
-        };
-        exhibits.filter(|exhibit| !exhibit.is_empty()).map(file).collect()
+        }
+        files
     }
 }
 

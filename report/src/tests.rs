@@ -29,6 +29,7 @@ fn one_of_each(table: &Table, label: &str) -> Report {
     Report {
         title: label.into(),
         facts: vec![(label.into(), label.into())],
+        links: vec![(label.into(), label.into())],
         warnings: vec![label.into(); 9],
         sections: vec![Section { heading: Some(label.into()), exhibits }],
         job: label.into(),

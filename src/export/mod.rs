@@ -75,8 +75,10 @@ pub(crate) async fn write(
     let warnings = own.manifest.warnings.clone();
     let staging = folder.stage()?;
     let roots = upstream.iter().map(|(place, _)| staging.path().join(place));
-    let all = roots.zip(others).chain([(staging.path().to_owned(), own)]).map(|(root, results)| {
-        let files = Files { root, shown: given.clone(), format };
+    let own = (staging.path().to_owned(), own, report::links(&run["upstream"]));
+    let others = roots.zip(others).map(|(root, results)| (root, results, Vec::new()));
+    let all = others.chain([own]).map(|(root, results, links)| {
+        let files = Files { root, shown: given.clone(), format, links };
         blocking(move || files.write(&results))
     });
     // Every writer ends before the staging folder goes, even if one of them fails.
@@ -134,6 +136,8 @@ struct Files {
     root: PathBuf,
     shown: PathBuf,
     format: Format,
+    /// For its report.
+    links: Vec<(String, String)>,
 }
 
 impl Files {
@@ -141,7 +145,8 @@ impl Files {
         fs::create_dir_all(&self.root).map_err(|error| self.failure(error))?;
         self.write_tables(results)?;
         let failures = results.failures()?;
-        let report = report::compose(&results.manifest, results.sections()?, &failures);
+        let mut report = report::compose(&results.manifest, results.sections()?, &failures);
+        report.links.clone_from(&self.links);
         let mut texts = report.files();
         texts.push((REPORT.to_owned(), report.html()));
         texts.extend((failures.rows() > 0).then(|| (FAILURES.to_owned(), failures.to_csv())));

@@ -30,6 +30,7 @@ pub(crate) async fn open_report_with(
     blocking(move || {
         let results = results::Results::open(&store, result)?;
         let mut report = compose(&results.manifest, results.sections()?, &results.failures()?);
+        report.links = links(&run["upstream"]);
         if let Some(first) = report.sections.first_mut() {
             first.heading.get_or_insert_with(|| "Results".to_owned());
         }
@@ -38,6 +39,15 @@ pub(crate) async fn open_report_with(
             .map_err(|error| unwritten(&folder, &error))
     })
     .await
+}
+
+/// The report of each job in `upstream`, which is that entry of `run.json`.
+pub(super) fn links(upstream: &Json) -> Vec<(String, String)> {
+    let link = |(folder, job): (&String, &Json)| {
+        let title = job["title"].as_str().or(job["job_file"].as_str()).unwrap_or(folder);
+        (format!("{folder}/{}", super::REPORT), title.to_owned())
+    };
+    upstream.as_object().into_iter().flatten().map(link).collect()
 }
 
 /// The page has no time or count of tasks, so the same job gives the same bytes.
@@ -78,7 +88,11 @@ pub(super) fn compose(
     }
     let summary = KINDS.summaries().find(|(name, _)| name == kind).map(|(_, summary)| summary);
     Report {
-        title: summary.unwrap_or(kind).trim_end_matches('.').to_owned(),
+        title: manifest.resolved["title"]
+            .as_str()
+            .unwrap_or(summary.unwrap_or(kind).trim_end_matches('.'))
+            .to_owned(),
+        links: Vec::new(),
         facts: facts
             .into_iter()
             .filter(|fact| !fact.1.is_empty())

@@ -38,6 +38,7 @@ fn of_job(manifest: &Manifest) -> Map<String, Json> {
         (table.name.clone(), json!({ "rows": table.rows, "columns": columns.collect::<Json>() }))
     });
     entries([
+        ("title", json!(manifest.resolved.get("title"))),
         ("job_file", json!(manifest.job.name)),
         ("job", manifest.resolved.clone()),
         ("inputs", inputs.collect()),

@@ -1,6 +1,7 @@
 //! The real binary, end to end. Tests that need a service are ignored; `.ci/run` runs those too.
 
 mod chains;
+mod charts;
 mod cluster;
 mod examples;
 mod fixture;

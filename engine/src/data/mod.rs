@@ -79,7 +79,7 @@ pub use context::Provenance;
 pub use frame::{Frame, Group};
 pub use isard_tables::{Expr, FileReport};
 pub use keys::{Crosswalk, Date};
-pub use loader::Loader;
+pub use loader::{Loader, Reading};
 pub use names::Names;
 pub use panel::{Panel, Span, Unbalanced};
 pub use selection::Selection;

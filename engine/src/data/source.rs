@@ -57,6 +57,11 @@ impl Sources {
         })
     }
 
+    /// Each source alone.
+    pub(crate) fn each(&self) -> impl Iterator<Item = Self> {
+        self.0.iter().map(|source| Self(vec![source.clone()]))
+    }
+
     /// A lone workbook whose layout the job leaves open, to be read as bare cells. `sheet` stands in
     /// if the job names none.
     pub fn as_grid(&self, sheet: Option<&str>) -> Option<Self> {

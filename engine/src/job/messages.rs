@@ -62,10 +62,12 @@ fn explain_in(kind: Option<&dyn AnyKind>, section: &str, error: SpecError) -> Fa
         let named = key == word || key.ends_with(&format!(".{word}"));
         let key = if named { key } else { document::joined(&key, word) };
         if key == word {
-            known.extend(["kind", "sweep", "calibrate"].into_iter().chain(Common::KEYS));
+            known.extend(
+                ["kind", "title", "sweep", "calibrate", "charts"].into_iter().chain(Common::KEYS),
+            );
         }
         let remedy = match word {
-            "seed" | "kind" => format!("Put `{word}` at the top, before any [section]."),
+            "seed" | "kind" | "title" => format!("Put `{word}` at the top, before any [section]."),
             _ => kind
                 .and_then(|kind| rightful_place(kind, word))
                 .unwrap_or_else(|| choices(word, &known)),

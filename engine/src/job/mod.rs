@@ -3,6 +3,7 @@
 mod common;
 mod document;
 mod messages;
+mod presentation;
 mod schema;
 mod sobol;
 mod strides;
@@ -16,12 +17,14 @@ use std::sync::Arc;
 pub(crate) use common::Calibrate;
 use common::Common;
 use isard_shared::Key;
+use presentation::Presentation;
 pub use schema::schema;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value as Json};
 pub(crate) use sweep::{Axis, Sweep};
 
-use crate::data::{DownloadKeys, Location};
+use crate::charts::ChartKeys;
+use crate::data::{DownloadKeys, Location, Sources};
 use crate::fault::{choices, require};
 use crate::registry::{self, AnyJob, AnyKind};
 use crate::{Fault, Kinds};
@@ -50,8 +53,13 @@ pub struct JobFile {
     pub(crate) kind: &'static dyn AnyKind,
     pub(crate) sweep: Sweep,
     pub(crate) calibrate: Option<Calibrate>,
-    /// `output.tables`.
+    /// `output.tables`, and those that only charts need.
     pub(crate) kept_tables: Option<Vec<String>>,
+    /// `output.tables`.
+    written_tables: Option<Vec<String>>,
+    pub(crate) charts: Vec<ChartKeys>,
+    /// `title` and `charts`, as written.
+    presentation: Json,
     /// A hash of its keys and values, whatever its comments and spacing.
     pub(crate) meaning: Key,
     common: Json,
@@ -81,15 +89,25 @@ impl JobFile {
         let calibrate = spec.shift_remove("calibrate").map(|json| Calibrate::read(&json, &sweep));
         let common = Common::KEYS.into_iter().filter_map(|key| spec.shift_remove_entry(key));
         let common = Json::Object(common.collect());
+        let presentation =
+            Presentation::KEYS.into_iter().filter_map(|key| spec.shift_remove_entry(key));
+        let presentation = Json::Object(presentation.collect());
+        let charts = Presentation::charts(&presentation)?;
+        let Common { output, .. } =
+            registry::read(&common).map_err(|error| messages::explain(kind, error))?;
+        let with_charts = |tables: Vec<String>| {
+            let all = tables.into_iter().chain(charts.iter().map(|chart| chart.table.clone()));
+            BTreeSet::from_iter(all).into_iter().collect()
+        };
         let mut file = Self {
             source,
             kind,
             sweep,
             calibrate: calibrate.transpose()?,
-            kept_tables: registry::read::<Common>(&common)
-                .map_err(|error| messages::explain(kind, error))?
-                .output
-                .tables,
+            kept_tables: output.tables.clone().map(with_charts),
+            written_tables: output.tables,
+            charts,
+            presentation,
             meaning,
             common,
             spec: Json::Object(spec),
@@ -109,7 +127,8 @@ impl JobFile {
     /// Every file and other job that some sweep point reads.
     pub fn locations(&self) -> Result<BTreeSet<Location>, Fault> {
         let mut points = self.points();
-        let mut locations = BTreeSet::new();
+        let mut locations: BTreeSet<_> =
+            self.chart_sources().flat_map(Sources::locations).collect();
         for variant in 0..self.variants() {
             locations.extend(points.at(self.first_point_of(variant))?.locations());
         }
@@ -120,7 +139,10 @@ impl JobFile {
     pub fn downloads(&self) -> Result<BTreeMap<Location, DownloadKeys>, Fault> {
         let (mut points, mut all) = (self.points(), BTreeMap::new());
         for variant in 0..self.variants() {
-            for (location, keys) in points.at(self.first_point_of(variant))?.downloads() {
+            let own = points.at(self.first_point_of(variant))?.downloads();
+            for (location, keys) in
+                own.into_iter().chain(self.chart_sources().flat_map(Sources::downloads))
+            {
                 if all.insert(location.clone(), keys.clone()).is_some_and(|other| other != keys) {
                     return Err(Fault::refused(format!(
                         "{}: {location} is named twice, with other `headers` or another \
@@ -131,6 +153,10 @@ impl JobFile {
             }
         }
         Ok(all)
+    }
+
+    fn chart_sources(&self) -> impl Iterator<Item = &Sources> {
+        self.charts.iter().flat_map(ChartKeys::sources)
     }
 
     pub(crate) fn points(&self) -> Points<'_> {
@@ -155,6 +181,11 @@ impl JobFile {
         self.sweep.lift(variant, &self.early)
     }
 
+    /// Whether users get the table. Charts can also read those that the job merely [keeps](Self::keeps).
+    pub(crate) fn writes(&self, table: &str) -> bool {
+        self.written_tables.as_ref().is_none_or(|written| written.iter().any(|name| name == table))
+    }
+
     pub(crate) fn keeps(&self, table: &str) -> bool {
         self.kept_tables.as_ref().is_none_or(|kept| kept.iter().any(|name| name == table))
     }
@@ -174,7 +205,7 @@ impl JobFile {
         let job = points.at(0)?;
         let mut whole =
             Map::from_iter([("kind".into(), self.kind().into()), ("seed".into(), 0.into())]);
-        for part in [points.common, job.resolved()] {
+        for part in [points.common, job.resolved(), self.presentation.clone()] {
             whole.extend(part.as_object().cloned().unwrap_or_default());
         }
         let mut written = document::read(&self.source)?;
@@ -185,7 +216,7 @@ impl JobFile {
     }
 
     fn is_late(&self, key: &str) -> bool {
-        let late = self.kind.about().late_keys.iter().chain(&["seed", "output"]);
+        let late = self.kind.about().late_keys.iter().chain(&["seed", "output", "charts"]);
         late.into_iter().any(|late| document::is_within(key, late))
     }
 
@@ -203,7 +234,8 @@ impl JobFile {
             .axes
             .iter()
             .flat_map(|axis| axis.listed().iter().map(|value| (axis.key.as_str(), value)));
-        let mut places = [("", &self.spec), ("", &self.common)].into_iter().chain(swept);
+        let own = [("", &self.spec), ("", &self.common), ("charts", &self.presentation["charts"])];
+        let mut places = own.into_iter().chain(swept);
         places.any(|(key, value)| document::mentions(key, value, word, counts))
     }
 

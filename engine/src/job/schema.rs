@@ -6,6 +6,7 @@ use serde_json::{Value as Json, json};
 
 use super::Calibrate;
 use super::common::Common;
+use super::presentation::Presentation;
 use super::strides::Strides;
 use super::sweep::Range;
 use crate::registry::AnyKind;
@@ -55,6 +56,10 @@ fn of_kind(kind: &dyn AnyKind, generator: &mut SchemaGenerator) -> Json {
     keys["kind"] = json!({ "const": about.name });
     for key in Common::KEYS {
         keys[key] = common["properties"][key].clone();
+    }
+    let presentation = Presentation::json_schema(generator).to_value();
+    for key in Presentation::KEYS {
+        keys[key] = presentation["properties"][key].clone();
     }
     keys["calibrate"] = Calibrate::json_schema(generator).to_value();
     keys["sweep"] = json!({

@@ -93,6 +93,26 @@ impl Results {
         Ok(Self { store: store.clone(), key, manifest, decoders, sections, failures, own_tables })
     }
 
+    /// A result that is still being finished, for the sake of its tables.
+    pub(crate) fn unstored(
+        store: &Store,
+        key: Key,
+        manifest: Manifest,
+        own_tables: &[(String, Table)],
+    ) -> Self {
+        let (own_tables, [sections, failures]) =
+            (format_2::write_tables(own_tables), Default::default());
+        Self {
+            store: store.clone(),
+            key,
+            manifest,
+            decoders: FORMAT_2,
+            sections,
+            failures,
+            own_tables,
+        }
+    }
+
     pub fn key(&self) -> Key {
         self.key
     }

@@ -4,11 +4,12 @@ use foldhash::HashSet;
 use indexmap::IndexSet;
 use isard_shared::Store;
 
+use super::catalog::StoredInputs;
 use super::draft::{Draft, MOST_WARNINGS};
 use super::expected::Expected;
 use super::layout::{Layout, StageTasks};
 use super::session::Session;
-use super::{calibrate, limits, variants};
+use super::{calibrate, charts, limits, variants};
 use crate::fault::choices;
 use crate::step::StepType;
 use crate::{Fault, JobFile};
@@ -16,6 +17,7 @@ use crate::{Fault, JobFile};
 pub(super) fn assemble(
     store: &Store,
     session: &Session,
+    inputs: &StoredInputs,
     drafts: impl Iterator<Item = Result<Draft, Fault>>,
 ) -> Result<Layout, Fault> {
     let file = &session.file;
@@ -43,6 +45,10 @@ pub(super) fn assemble(
     }
     check_outputs(file, &mut expected).map_err(|fault| file.locate(fault, None))?;
     let Expected { tables, is_open, .. } = expected;
+    let read =
+        charts::check(file, inputs, &tables, is_open).map_err(|fault| file.locate(fault, None))?;
+    variants::list_files(&mut files, &read.files);
+    warnings.extend(read.warnings);
     limits::check_output(file, &tables)?;
     stages.retain(|stage| stage.count() > 0);
     Ok(Layout { files, warnings: warnings.into_iter().collect(), tables, is_open, stages, shards })
@@ -65,7 +71,7 @@ fn check_outputs(file: &JobFile, expected: &mut Expected) -> Result<(), Fault> {
         expected.add_calibration(calibrate::TABLE, file.sweep.points(), targets);
     }
     let written: Vec<&str> = expected.tables.iter().map(|table| &*table.name).collect();
-    let mut kept = file.kept_tables.iter().flatten();
+    let mut kept = file.kept_tables.iter().flatten().filter(|name| file.writes(name));
     match kept.find(|name| !is_open && !written.contains(&name.as_str())) {
         Some(name) => Err(Fault::key(
             "output.tables",

@@ -49,7 +49,12 @@ impl Execution<'_> {
             }
             Role::Finish => self.ensure(session.keys.result, || {
                 core.take();
-                finish::finish(store, session, self.members.upstream_of(session))
+                finish::finish(
+                    store,
+                    session,
+                    &self.members.inputs(store, session),
+                    self.members.upstream_of(session),
+                )
             }),
         }
     }
@@ -80,15 +85,22 @@ impl Execution<'_> {
         let reused = self.ensure(session.keys.layout, || {
             self.core.take();
             let ranges = draft::ranges(session.file.sweep.points());
+            let inputs = &self.members.inputs(store, session);
             let layout = if is_drafted {
                 let reads = ranges.map(|range| store.get(draft::key(session, &range)));
                 let drafts = store.read_ahead(reads, REQUESTS_AT_ONCE);
-                assemble::assemble(store, session, drafts.map(|it| decode::<Draft>(&it?.concat())))
+                assemble::assemble(
+                    store,
+                    session,
+                    inputs,
+                    drafts.map(|it| decode::<Draft>(&it?.concat())),
+                )
             } else {
                 limits::check_tasks_early(store, session)?;
                 assemble::assemble(
                     store,
                     session,
+                    inputs,
                     ranges.map(|it| draft::draft(store, session, it)),
                 )
             };

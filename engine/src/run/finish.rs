@@ -10,6 +10,8 @@ use isard_tables::exhibit::{Exhibit, Rows};
 use isard_tables::{Table, Value};
 
 use super::calibrate::{self, Calibration, Ranking};
+use super::catalog::StoredInputs;
+use super::charts;
 use super::digest::{Digest, Failure};
 use super::schedule;
 use super::session::{Point, Session};
@@ -32,6 +34,7 @@ const MOST_KEPT_CELLS: usize = 4_000_000;
 pub(super) fn finish(
     store: &Store,
     session: &Session,
+    inputs: &StoredInputs,
     upstream: Vec<Key>,
 ) -> Result<Vec<Bytes>, Fault> {
     let (file, layout) = (&session.file, session.layout(store)?);
@@ -48,7 +51,7 @@ pub(super) fn finish(
     })?;
     let ranking = calibration.map(Calibration::rank);
     let anchor = ranking.as_ref().and_then(|ranking| ranking.best).or(first_delivered).unwrap_or(0);
-    let sections = sections(store, session, ranking.as_ref(), anchor)?;
+    let mut sections = sections(store, session, inputs, ranking.as_ref(), anchor)?;
 
     let mut warnings: Vec<String> =
         layout.warnings.iter().cloned().chain(total.warnings()).collect();
@@ -101,6 +104,12 @@ pub(super) fn finish(
         deliveries: total.deliveries,
         tasks: schedule::of_lone_member(session, layout).iter().map(|stage| stage.tasks()).sum(),
     };
+    let own_warnings = manifest.warnings.iter().take_while(|it| !it.starts_with(INHERITED)).count();
+    let unstored = Results::unstored(store, session.keys.result, manifest, &own_tables);
+    let warnings = charts::draw(file, inputs, &layout.tables, &unstored, &mut sections)?;
+    let mut manifest = unstored.manifest;
+    manifest.warnings.splice(own_warnings..own_warnings, warnings);
+    manifest.tables.retain(|table| file.writes(&table.name));
     Ok(results::to_parts(&manifest, &sections, failures_table(&total.failures), &own_tables))
 }
 
@@ -120,6 +129,7 @@ fn for_each_digest(
 fn sections(
     store: &Store,
     session: &Session,
+    inputs: &StoredInputs,
     ranking: Option<&Ranking>,
     anchor: u64,
 ) -> Result<Vec<Section>, Fault> {
@@ -144,7 +154,7 @@ fn sections(
         let is_best = ranking.is_some_and(|ranking| ranking.best == Some(number));
         let which = if is_best { "At the best point," } else { "At" };
         let heading = (!sweep.axes.is_empty()).then(|| format!("{which} {}", sweep.title(number)));
-        sections.push(Section { heading, exhibits: exhibits_at(store, session, number)? });
+        sections.push(Section { heading, exhibits: exhibits_at(store, session, inputs, number)? });
     }
     sections.retain(|section| !section.exhibits.is_empty());
     Ok(sections)
@@ -167,7 +177,12 @@ fn nearest_points(calibration: &Table, spec: &Calibrate) -> Result<Exhibit, Faul
     )))
 }
 
-fn exhibits_at(store: &Store, session: &Session, number: u64) -> Result<Vec<Exhibit>, Fault> {
+fn exhibits_at(
+    store: &Store,
+    session: &Session,
+    inputs: &StoredInputs,
+    number: u64,
+) -> Result<Vec<Exhibit>, Fault> {
     let Point { job, prepared, slices, planner, is_cheap } =
         session.point(store, &mut session.file.points(), number)?;
     let PointTasks { planner, places, .. } = PointTasks::new(planner);
@@ -193,7 +208,9 @@ fn exhibits_at(store: &Store, session: &Session, number: u64) -> Result<Vec<Exhi
         gathered.replace(Some(tables));
         Ok(found)
     };
-    Ok(unless_failed(job.exhibits(prepared, &kind::Results { load: &load }))?.unwrap_or_default())
+    let atlas = charts::atlas(&*job, inputs)?;
+    let results = kind::Results { load: &load, atlas: atlas.as_ref() };
+    Ok(unless_failed(job.exhibits(prepared, &results))?.unwrap_or_default())
 }
 
 /// A point's tables and figure data over all groups. `None` for those that were too large to keep.

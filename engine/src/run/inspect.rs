@@ -53,7 +53,7 @@ pub fn preview(
             execution.prepare(session, preparer)?;
         }
         let (layout, _) = execution.lay_out(position, false)?;
-        let kept = layout.tables.iter().filter(|table| file.keeps(&table.name));
+        let kept = layout.tables.iter().filter(|table| file.writes(&table.name));
         preview.work = Some(Work {
             stages: schedule::of_lone_member(session, layout),
             tables: kept.map(|table| (table.name.clone(), table.rows, table.bytes())).collect(),

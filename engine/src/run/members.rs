@@ -69,7 +69,7 @@ impl Members {
     pub(super) fn check_readers(&self, position: usize, layout: &Layout) -> Result<(), Fault> {
         let names = layout.tables.iter().map(|table| &*table.name);
         let written: Vec<&str> =
-            names.filter(|it| self.sessions[position].file.keeps(it)).collect();
+            names.filter(|it| self.sessions[position].file.writes(it)).collect();
         match self.readers(position).find(|(table, ..)| !layout.is_open && !written.contains(table))
         {
             Some((table, reader, job)) => Err(Fault::refused(format!(

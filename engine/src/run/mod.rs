@@ -8,6 +8,7 @@
 mod assemble;
 mod calibrate;
 mod catalog;
+mod charts;
 mod collect;
 mod digest;
 mod draft;

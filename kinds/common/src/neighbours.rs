@@ -11,11 +11,12 @@ use isard_engine::Fault;
 use isard_engine::data::{BoundarySource, Frame, Loader, Selection, Sources};
 use isard_engine::fault::require;
 use isard_engine::kind::{Columns, Outline};
+use isard_engine::step::{Delivery, Reader, Ref, Slices, Step};
 
 /// Weights take memory and time in proportion to the square of this.
 const MAX_UNITS: usize = 5000;
 
-pub const TABLE: &str = "neighbours";
+const TABLE: &str = "neighbours";
 
 /// How much each other unit counts in the mean over a unit's neighbours.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
@@ -121,6 +122,28 @@ impl Neighbourhood<'_> {
         !matches!(self.scheme, Scheme::None {})
     }
 
+    /// Stores each unit's neighbours with their weights, if the scheme writes that table.
+    pub fn listing(
+        &self,
+        weights: &Weights,
+        units: &Column,
+        slices: &Slices,
+    ) -> Result<Option<Ref<Table>>, Fault> {
+        if self.boundaries.is_none() {
+            return Ok(None);
+        }
+        let pairs = || {
+            (0..units.len()).flat_map(|own| weights.row(own).iter().map(move |other| (own, other)))
+        };
+        let (own, others): (Vec<u32>, Vec<u32>) =
+            pairs().map(|(own, other)| (own as u32, other.unit as u32)).unzip();
+        let table = Table::new()
+            .with(self.unit, units.take(&own))
+            .with("neighbour", units.take(&others))
+            .with("weight", pairs().map(|(_, other)| other.weight).collect::<Vec<_>>());
+        slices.put(&table).map(Some)
+    }
+
     /// The weights among these units. Other units play no part.
     pub fn weights(&self, units: &Column) -> Result<Weights, Fault> {
         let count = units.len();
@@ -164,18 +187,22 @@ impl Neighbourhood<'_> {
     }
 }
 
-/// The table [`TABLE`]: each unit's neighbours, with their weights.
-pub fn table(weights: &Weights, unit: &str, units: &Column) -> Table {
-    let pairs = || {
-        (0..weights.units()).flat_map(|own| weights.row(own).iter().map(move |other| (own, other)))
-    };
-    Table::new()
-        .with(unit, units.take(&pairs().map(|(own, _)| own as u32).collect::<Vec<_>>()))
-        .with(
-            "neighbour",
-            units.take(&pairs().map(|(_, other)| other.unit as u32).collect::<Vec<_>>()),
-        )
-        .with("weight", pairs().map(|(_, other)| other.weight).collect::<Vec<_>>())
+/// Delivers a [`Neighbourhood::listing`] as the table `neighbours`.
+#[derive(Serialize)]
+pub struct ListNeighbours(pub Ref<Table>);
+
+impl Step for ListNeighbours {
+    const STAGE: &'static str = "tabulate";
+    const NAME: &'static str = TABLE;
+    type Output = Delivery;
+
+    fn seconds(&self) -> f64 {
+        1e-4
+    }
+
+    fn run(&self, reader: &Reader) -> Result<Delivery, Fault> {
+        Ok(Delivery::default().table(TABLE, Table::clone(&*reader.get(self.0)?)))
+    }
 }
 
 /// The `lat` and `lon` of places that are in the order of `units`.

@@ -5,7 +5,7 @@ use isard_tables::exhibit::{Chart, Geometry, Panel, Scale};
 use super::canvas::{Area, Canvas, Font, Pen, Spot};
 use super::colour::Ramp;
 use super::ruler::{Room, Ruler, Tick};
-use super::{Layout, WIDTH, axis_title, legend, marks};
+use super::{Panels, WIDTH, axis_title, legend, marks};
 
 const GRID: Pen = Pen::new("#e8e8e8", 1.0);
 const AXIS: Pen = Pen::new("#777", 0.8);
@@ -54,9 +54,9 @@ pub(super) fn draw(canvas: &mut Canvas, chart: &Chart, ramp: Option<&Ramp>, top:
         rulers.iter().map(|[across, _]| Base::new(across, width, left)).collect();
     let below = bases.iter().map(Base::height).fold(0.0, f64::max);
     let top = legend::series(canvas, chart, left, top);
-    let layout =
-        Layout { columns, first: Area { left, top, width, height }, gap: (between, below + 10.0) };
-    let areas = layout.place(canvas, chart);
+    let panels =
+        Panels { columns, first: Area { left, top, width, height }, gap: (between, below + 10.0) };
+    let areas = panels.place(canvas, chart);
     for (index, (&area, [across, up])) in areas.iter().zip(&rulers).enumerate() {
         let frame = Frame { area, across, up };
         grid(canvas, chart, area, &bases[index].ticks, &up_ticks[index]);
@@ -98,9 +98,7 @@ fn panel_height(chart: &Chart, columns: usize) -> f64 {
             let least = if labels.len() > 12 { 16.0 } else { 24.0 };
             labels.len().max(1) as f64 * f64::max(least, 8.0 * marks::lanes(chart) as f64 + 6.0)
         }
-        (Geometry::HeatMap { .. }, _, Scale::Categories(labels)) => {
-            f64::max(usual, 14.0 * labels.len() as f64)
-        }
+        (_, _, Scale::Categories(labels)) => f64::max(usual, 14.0 * labels.len() as f64),
         (Geometry::HeatMap { .. } | Geometry::Scatter { .. }, ..) => usual * 1.25,
         _ => usual,
     }
@@ -133,6 +131,11 @@ fn rulers<'a>(chart: &'a Chart, panel: &Panel) -> [Ruler<'a>; 2] {
         }
         Geometry::Dots => [y.padded(0.05, 0.05), x.reversed()],
         Geometry::Histogram { .. } => [x.padded(0.02, 0.02), y.padded(0.0, 0.05)],
+        Geometry::Columns { spacing } => {
+            let [below, above] = y.ends().map(|end| if end == 0.0 { 0.0 } else { 0.08 });
+            [x.around_cells(spacing), y.padded(below, above)]
+        }
+        Geometry::Boxes { spacing } => [x.around_cells(spacing), y.padded(0.06, 0.06)],
         Geometry::Lines => [x.padded(0.015, 0.015), y.padded(0.06, 0.06)],
         _ => [x.padded(0.05, 0.05), y.padded(0.06, 0.06)],
     }

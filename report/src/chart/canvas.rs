@@ -82,10 +82,12 @@ pub(super) struct Font {
     colour: &'static str,
     anchor: &'static str,
     degrees: f64,
+    has_halo: bool,
 }
 
 impl Font {
-    pub(super) const TITLE: Self = Self { size: 12.0, colour: INK, anchor: "start", degrees: 0.0 };
+    pub(super) const TITLE: Self =
+        Self { size: 12.0, colour: INK, anchor: "start", degrees: 0.0, has_halo: false };
     pub(super) const TICK: Self = Self { size: 11.0, colour: "#444", ..Self::TITLE };
     pub(super) const NOTE: Self = Self { size: 10.0, ..Self::TICK };
 
@@ -99,6 +101,11 @@ impl Font {
 
     pub(super) const fn turned(self, degrees: f64) -> Self {
         Self { degrees, ..self }
+    }
+
+    /// With a white rim, to be read on any colour.
+    pub(super) const fn with_halo(self) -> Self {
+        Self { has_halo: true, ..self }
     }
 
     pub(super) const fn in_colour(self, colour: &'static str) -> Self {
@@ -120,14 +127,19 @@ impl Canvas {
         if text.is_empty() {
             return;
         }
-        let Font { size, colour, anchor, degrees } = font;
+        let Font { size, colour, anchor, degrees, has_halo } = font;
+        let halo = if has_halo {
+            r##" stroke="#fff" stroke-width="2.4" stroke-opacity=".85" paint-order="stroke""##
+        } else {
+            ""
+        };
         let (baseline, x, y, text) = (Px(y + 0.35 * size), Px(x), Px(y), Xml(text));
         let turn = match degrees {
             0.0 => String::new(),
             _ => format!(r#" transform="rotate({degrees} {x} {y})""#),
         };
         self.push(format_args!(
-            r#"<text x="{x}" y="{baseline}" font-size="{size}" fill="{colour}" text-anchor="{anchor}"{turn}>{text}</text>"#
+            r#"<text x="{x}" y="{baseline}" font-size="{size}" fill="{colour}" text-anchor="{anchor}"{turn}{halo}>{text}</text>"#
         ));
     }
 
@@ -156,6 +168,76 @@ impl Canvas {
                 r#"<path d="{data}" fill="{colour}" fill-opacity="{opacity}" stroke="{colour}" stroke-width="{width}"/>"#
             ));
         }
+    }
+
+    /// Draws within `area` alone, in units of which `zoom` pixels make one, with `middle` at its middle.
+    pub(super) fn window(
+        &mut self,
+        area: Area,
+        middle: Spot,
+        zoom: f64,
+        draw: impl FnOnce(&mut Self),
+    ) {
+        let [x, y, width, height] = [area.left, area.top, area.width, area.height].map(Px);
+        let (across, down) = (area.width / zoom, area.height / zoom);
+        let [left, top, across, down] =
+            [middle.0 - across / 2.0, middle.1 - down / 2.0, across, down].map(Px);
+        self.push(format_args!(
+            r#"<svg x="{x}" y="{y}" width="{width}" height="{height}" viewBox="{left} {top} {across} {down}" fill-rule="evenodd">"#
+        ));
+        draw(self);
+        self.push(format_args!("</svg>"));
+    }
+
+    /// Rings with holes. Each vertex is a whole step from the last, which keeps large maps small.
+    pub(super) fn rings<'a>(
+        &mut self,
+        rings: impl Iterator<Item = &'a Vec<[i32; 2]>>,
+        fill: &str,
+        border: Pen,
+    ) {
+        let mut data = String::new();
+        for ring in rings {
+            let mut last = [0, 0];
+            for (at, &[x, y]) in ring.iter().enumerate() {
+                let lead = ["M", "l", " "][at.min(2)];
+                let _ = write!(
+                    data,
+                    "{lead}{},{}",
+                    x.saturating_sub(last[0]),
+                    y.saturating_sub(last[1])
+                );
+                last = [x, y];
+            }
+            data.push('z');
+        }
+        if !data.is_empty() {
+            let (data, colour, width) =
+                (data.replace(",-", "-").replace(" -", "-"), border.colour, Px(border.width));
+            self.push(format_args!(
+                r#"<path d="{data}" fill="{fill}" stroke="{colour}" stroke-width="{width}"/>"#
+            ));
+        }
+    }
+
+    /// Discs with their radii, the largest first so that none is hidden.
+    pub(super) fn bubbles(
+        &mut self,
+        bubbles: impl Iterator<Item = (Spot, f64)>,
+        Pen { colour, opacity, .. }: Pen,
+    ) {
+        let mut bubbles: Vec<_> = bubbles.filter(|&(_, radius)| radius > 0.0).collect();
+        bubbles.sort_by(|a, b| b.1.total_cmp(&a.1));
+        if bubbles.is_empty() {
+            return;
+        }
+        self.push(format_args!(
+            r##"<g fill="{colour}" fill-opacity="{opacity}" stroke="#fff" stroke-width=".5">"##
+        ));
+        for ((x, y), radius) in bubbles {
+            self.push(format_args!(r#"<circle cx="{}" cy="{}" r="{radius:.2}"/>"#, Px(x), Px(y)));
+        }
+        self.push(format_args!("</g>"));
     }
 
     fn stroke(&mut self, data: &str, Pen { colour, width, opacity, is_dashed }: Pen) {

@@ -2,12 +2,13 @@
 
 use isard_tables::exhibit::Scale;
 
-use super::canvas::Spot;
 use super::ruler::Ruler;
 
-/// Okabe and Ito's palette, darkest first, with grey in place of yellow.
-const SERIES: [&str; 8] =
-    ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#333333", "#999999"];
+/// Okabe and Ito's palette, darkest first, with grey in place of yellow; then four of Paul Tol's.
+const SERIES: [&str; 12] = [
+    "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#333333", "#999999",
+    "#882255", "#999933", "#332288", "#ddcc77",
+];
 /// Viridis.
 const SEQUENTIAL: [u32; 9] =
     [0x440154, 0x472d7b, 0x3b528b, 0x2c728e, 0x21918c, 0x28ae80, 0x5ec962, 0xaddc30, 0xfde725];
@@ -30,8 +31,12 @@ pub(super) struct Ramp {
 
 impl Ramp {
     /// Diverges from zero for values of both signs, and is logarithmic for those that span orders
-    /// of magnitude. A few outliers do not stretch it. `None` without values.
-    pub(super) fn suiting(values: impl Iterator<Item = f64>) -> Option<Self> {
+    /// of magnitude. A few outliers do not stretch it. Nor do a few small values of the other sign
+    /// make it diverge, unless `any_sign_counts`. `None` without values.
+    pub(super) fn suiting(
+        values: impl Iterator<Item = f64>,
+        any_sign_counts: bool,
+    ) -> Option<Self> {
         let mut values: Vec<f64> = values.filter(|value| value.is_finite()).collect();
         values.sort_by(f64::total_cmp);
         let (least, most) = (*values.first()?, *values.last()?);
@@ -42,7 +47,9 @@ impl Ramp {
         let low = if is_far(least, low) || (is_skewed && least < low / 10.0) { low } else { least };
         let high = if is_far(most, high) { high } else { most };
         let reach = high.max(-low);
-        let (scale, ends, stops): (&Scale, _, &[u32]) = if high.min(-low) > reach / 10.0 {
+        let diverges =
+            high.min(-low) > reach / 10.0 || (any_sign_counts && least < 0.0 && most > 0.0);
+        let (scale, ends, stops): (&Scale, _, &[u32]) = if diverges {
             (&Scale::Linear, [-reach, reach], &DIVERGING)
         } else {
             (if is_skewed { &Scale::Log } else { &Scale::Linear }, [low, high], &SEQUENTIAL)
@@ -62,7 +69,7 @@ impl Ramp {
     }
 
     /// Each colour with the shapes that take it.
-    pub(super) fn sort<S: AsRef<[Spot]>>(
+    pub(super) fn sort<S>(
         &self,
         shapes: impl Iterator<Item = (f64, S)>,
     ) -> impl Iterator<Item = (String, Vec<S>)> {

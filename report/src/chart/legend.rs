@@ -10,7 +10,9 @@ use super::{WIDTH, axis_title};
 const LINE_HEIGHT: f64 = 18.0;
 
 pub(super) fn series(canvas: &mut Canvas, chart: &Chart, left: f64, top: f64) -> f64 {
-    if chart.series.len() < 2 {
+    if chart.series.len() < 2
+        && !(chart.is_custom && chart.series.iter().any(|name| !name.is_empty()))
+    {
         return top;
     }
     let (mut x, mut y) = (left, top + LINE_HEIGHT / 2.0);
@@ -23,7 +25,11 @@ pub(super) fn series(canvas: &mut Canvas, chart: &Chart, left: f64, top: f64) ->
         let pen = |width| Pen::new(colour::of_series(series), width);
         match chart.geometry {
             Geometry::Lines => canvas.line((x, y), (x + 16.0, y), pen(2.5)),
-            Geometry::Bars { .. } | Geometry::Histogram { .. } => {
+            Geometry::Bars { .. }
+            | Geometry::Histogram { .. }
+            | Geometry::Columns { .. }
+            | Geometry::Boxes { .. }
+            | Geometry::Regions { .. } => {
                 let swatch = Area::between((x + 5.0, y - 5.5), (x + 16.0, y + 5.5));
                 canvas.fill([swatch.corners()], pen(0.0));
             }

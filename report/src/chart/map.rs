@@ -1,11 +1,12 @@
 //! Places as dots on a graticule, in a projection that keeps areas.
 
-use isard_tables::exhibit::{Chart, Panel, Point};
+use isard_tables::exhibit::{Chart, Panel, Point, Projection};
 
 use super::canvas::{Area, Canvas, Font, Pen, Spot};
 use super::colour::{self, Ramp};
+use super::marks::radii;
 use super::text::label_points;
-use super::{Layout, WIDTH, legend};
+use super::{Panels, WIDTH, legend};
 use crate::number::significant;
 
 const GRATICULE: Pen = Pen::new("#e4e4e4", 0.8);
@@ -14,27 +15,34 @@ const MARGIN: f64 = 22.0;
 
 /// Returns the y at which the chart ends.
 pub(super) fn draw(canvas: &mut Canvas, chart: &Chart, ramp: Option<&Ramp>, top: f64) -> f64 {
-    let projection = Projection::suiting(chart.points());
-    let bounds = bounds(chart.points().map(|point| projection.flatten(point.x, point.y)));
-    let columns = match chart.panels.len() {
-        0 | 1 => 1,
-        2..=6 => 2,
-        _ => 3,
-    };
-    let width = (WIDTH - 2.0 + 16.0) / columns as f64 - 16.0;
+    let projection =
+        Projection::suiting(&chart.points().map(|point| [point.x, point.y]).collect::<Vec<_>>());
+    let bounds = bounds(chart.points().map(|point| flatten(projection, point.x, point.y)));
+    let (columns, width) = columns(chart);
     let zoom = (width - 2.0 * MARGIN) / bounds.width.max(bounds.height / 0.75);
     let height = (bounds.height * zoom + 2.0 * MARGIN).max(width / 4.0);
     let top = legend::series(canvas, chart, 1.0, top);
-    let layout =
-        Layout { columns, first: Area { left: 1.0, top, width, height }, gap: (16.0, 6.0) };
-    let areas = layout.place(canvas, chart);
+    let panels =
+        Panels { columns, first: Area { left: 1.0, top, width, height }, gap: (16.0, 6.0) };
+    let areas = panels.place(canvas, chart);
     for (&area, panel) in areas.iter().zip(&chart.panels) {
         let view = View { projection, centre: bounds.middle(), zoom, area };
         view.graticule(canvas, panel);
-        view.places(canvas, panel, ramp);
+        view.places(canvas, chart, panel, ramp);
         canvas.outline(&area.corners(), Pen::new("#bbb", 0.8));
     }
     areas.last().map_or(top, |area| area.bottom())
+}
+
+/// How many maps stand side by side, and the width of each.
+pub(super) fn columns(chart: &Chart) -> (usize, f64) {
+    let columns = match chart.panels.len() {
+        0 | 1 => 1,
+        2..=6 => 2,
+        7..=24 => 3,
+        _ => 4,
+    };
+    (columns, (WIDTH - 2.0 + 16.0) / columns as f64 - 16.0)
 }
 
 /// The box around some spots, at least a few kilometres wide.
@@ -46,50 +54,8 @@ fn bounds(spots: impl Iterator<Item = Spot>) -> Area {
     Area::between((low.0 - 5e-4, low.1 - 5e-4), (high.0 + 5e-4, high.1 + 5e-4))
 }
 
-#[derive(Clone, Copy)]
-enum Projection {
-    /// Lambert's azimuthal equal-area projection about a point, in degrees.
-    Regional { longitude: f64, latitude: f64 },
-    /// Hammer's, for places all over the globe.
-    World,
-}
-
-impl Projection {
-    /// Centres on the mean of the places' directions, which holds across the date line.
-    fn suiting<'a>(places: impl Iterator<Item = &'a Point>) -> Self {
-        let directions: Vec<[f64; 3]> = places.map(|place| direction(place.x, place.y)).collect();
-        let [x, y, z] = [0, 1, 2].map(|axis| directions.iter().map(|one| one[axis]).sum::<f64>());
-        let (longitude, latitude) = (y.atan2(x).to_degrees(), z.atan2(x.hypot(y)).to_degrees());
-        let centre = direction(longitude, latitude);
-        let cosine = |one: &[f64; 3]| one.iter().zip(centre).map(|(a, b)| a * b).sum::<f64>();
-        if directions.iter().all(|one| cosine(one) > 0.1) {
-            Self::Regional { longitude, latitude }
-        } else {
-            Self::World
-        }
-    }
-
-    fn centre(self) -> (f64, f64) {
-        match self {
-            Self::Regional { longitude, latitude } => (longitude, latitude),
-            Self::World => (0.0, 0.0),
-        }
-    }
-
-    /// In radii of the Earth, east and south of the centre.
-    fn flatten(self, longitude: f64, latitude: f64) -> Spot {
-        let (central_longitude, central_latitude) = self.centre();
-        let stretch = if matches!(self, Self::World) { 2.0 } else { 1.0 };
-        let [x, east, z] = direction(wrapped(longitude - central_longitude) / stretch, latitude);
-        let (sine, cosine) = central_latitude.to_radians().sin_cos();
-        let scale = (2.0 / (1.0 + sine * z + cosine * x)).sqrt();
-        (stretch * scale * east, -scale * (cosine * z - sine * x))
-    }
-}
-
-fn direction(longitude: f64, latitude: f64) -> [f64; 3] {
-    let (longitude, latitude) = (longitude.to_radians(), latitude.to_radians());
-    [latitude.cos() * longitude.cos(), latitude.cos() * longitude.sin(), latitude.sin()]
+fn flatten(projection: Projection, longitude: f64, latitude: f64) -> Spot {
+    projection.flatten([wrapped(longitude), latitude]).into()
 }
 
 /// From −180 to 180.
@@ -108,7 +74,7 @@ struct View {
 
 impl View {
     fn at(&self, longitude: f64, latitude: f64) -> Spot {
-        let ((x, y), middle) = (self.projection.flatten(longitude, latitude), self.area.middle());
+        let ((x, y), middle) = (flatten(self.projection, longitude, latitude), self.area.middle());
         (middle.0 + (x - self.centre.0) * self.zoom, middle.1 + (y - self.centre.1) * self.zoom)
     }
 
@@ -116,7 +82,7 @@ impl View {
         let degrees = |pixels: f64| (pixels / self.zoom).to_degrees();
         let steps = [0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0, 5.0, 10.0, 20.0, 30.0];
         let step = steps.into_iter().find(|&step| step >= degrees(75.0)).unwrap_or(30.0);
-        let (longitude, latitude) = self.projection.centre();
+        let [longitude, latitude] = self.projection.centre();
         let reach = degrees(self.area.width);
         let sideways = (reach / latitude.to_radians().cos()).min(180.0);
         let longitudes = (longitude - sideways, longitude + sideways);
@@ -163,11 +129,27 @@ impl View {
         runs.first().map(|run| run[0])
     }
 
-    fn places(&self, canvas: &mut Canvas, panel: &Panel, ramp: Option<&Ramp>) {
+    fn places(&self, canvas: &mut Canvas, chart: &Chart, panel: &Panel, ramp: Option<&Ramp>) {
         let spot = |place: &Point| self.at(place.x, place.y);
         let each = self.area.width * self.area.height / panel.points().count().max(1) as f64;
         let size = (2.5 + 0.2 * each.sqrt()).min(6.0 + self.area.width / 100.0);
+        let (radius, is_sized) =
+            (radii(chart, self.area), panel.points().any(|place| place.size.is_some()));
+        let bubble = |place: &Point| (spot(place), radius(place));
         match ramp {
+            Some(ramp) if is_sized => {
+                let coloured =
+                    panel.points().filter_map(|place| Some((place.value?, bubble(place))));
+                for (colour, bubbles) in ramp.sort(coloured) {
+                    canvas.bubbles(bubbles.into_iter(), Pen::new(&colour, 0.0).faded(0.8));
+                }
+            }
+            None if is_sized => {
+                for trace in &panel.traces {
+                    let pen = Pen::new(colour::of_series(trace.series), 0.0).faded(0.7);
+                    canvas.bubbles(trace.points.iter().map(bubble), pen);
+                }
+            }
             // Large dots get a rim each, so that pale and overlapping ones stay distinct.
             Some(ramp) => {
                 let coloured =
@@ -189,7 +171,7 @@ impl View {
         }
         let named: Vec<_> =
             panel.points().map(|place| (spot(place), place.label.as_deref())).collect();
-        label_points(canvas, self.area, &named, size / 2.0);
+        label_points(canvas, chart, self.area, &named, size / 2.0);
     }
 }
 
@@ -200,26 +182,4 @@ fn bearing(degrees: f64, [negative, positive]: [&str; 2]) -> String {
         _ => positive,
     };
     format!("{}°{side}", significant(degrees.abs(), 5))
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_regional_map_keeps_distances_from_its_centre_and_north_is_up() {
-        let projection = Projection::Regional { longitude: 10.0, latitude: 60.0 };
-        let (x, y) = projection.flatten(10.0, 61.0);
-        assert!(x.abs() < 1e-12 && (y + 1f64.to_radians()).abs() < 1e-6);
-        // At 60° a degree of longitude is half as long.
-        assert!((projection.flatten(11.0, 60.0).0 - 0.5f64.to_radians()).abs() < 1e-6);
-    }
-
-    #[test]
-    fn neighbours_across_the_date_line_stay_neighbours() {
-        let places = [Point::at(179.0, 52.0), Point::at(-179.0, 52.0)];
-        let projection = Projection::suiting(places.iter());
-        let [west, east] = places.map(|place| projection.flatten(place.x, place.y).0);
-        assert!((0.0..0.03).contains(&(east - west)));
-    }
 }

@@ -10,8 +10,9 @@ use super::canvas::{Area, Canvas, INK, Pen, Spot};
 use super::colour::{self, Ramp};
 use super::ruler::Ruler;
 use super::text::label_points;
+use super::upright;
 
-const RULE: Pen = Pen::new("#555", 0.8);
+pub(super) const RULE: Pen = Pen::new("#555", 0.8);
 /// The share of a category's row that its marks fill.
 const ROW_SHARE: f64 = 0.72;
 
@@ -30,8 +31,10 @@ pub(super) fn reach(chart: &Chart, panel: &Panel) -> Vec<(f64, f64)> {
         }
         _ => reach.extend(panel.traces.iter().filter_map(|trace| fitted(chart, trace)).flatten()),
     }
-    let zero = matches!(chart.geometry, Geometry::Bars { .. }).then_some(0.0);
-    reach.extend(ys.into_iter().chain(zero).chain(chart.reference).map(|y| (f64::NAN, y)));
+    let zero =
+        matches!(chart.geometry, Geometry::Bars { .. } | Geometry::Columns { .. }).then_some(0.0);
+    let reference = chart.reference.filter(|_| !chart.is_custom);
+    reach.extend(ys.into_iter().chain(zero).chain(reference).map(|y| (f64::NAN, y)));
     reach
 }
 
@@ -50,7 +53,13 @@ pub(super) fn draw(
         }
     };
     let reference = |canvas: &mut Canvas, is_upright| {
-        chart.reference.into_iter().for_each(|value| rule(canvas, value, is_upright));
+        let [from, to] = if is_upright { frame.across.ends() } else { frame.up.ends() };
+        let is_in_range = |value: &f64| !chart.is_custom || (from..=to).contains(value);
+        chart
+            .reference
+            .into_iter()
+            .filter(is_in_range)
+            .for_each(|value| rule(canvas, value, is_upright));
     };
     match chart.geometry {
         Geometry::Lines => {
@@ -59,6 +68,15 @@ pub(super) fn draw(
             for (drawn, trace) in panel.traces.iter().enumerate() {
                 let hides = panel.traces[..drawn].iter().any(|other| coincide(frame, trace, other));
                 line(canvas, frame, trace, hides);
+            }
+            if chart.is_custom {
+                let drawn =
+                    panel.points().filter(|point| point.label.is_some() && point.y.is_finite());
+                let named: Vec<_> = drawn
+                    .map(|point| (frame.at(point.x, point.y), point.label.as_deref()))
+                    .collect();
+                canvas.dots(named.iter().map(|&(spot, _)| spot), Pen::new(INK, 4.0));
+                label_points(canvas, chart, frame.area, &named, 3.0);
             }
         }
         Geometry::Dots => {
@@ -91,14 +109,22 @@ pub(super) fn draw(
             reference(canvas, false);
             scatter(canvas, frame, chart, panel, diagonal);
         }
-        Geometry::Map => {}
+        Geometry::Columns { spacing } => {
+            upright::columns(canvas, frame, chart, panel, spacing);
+            reference(canvas, false);
+        }
+        Geometry::Boxes { spacing } => {
+            reference(canvas, false);
+            upright::boxes(canvas, frame, chart, panel, spacing);
+        }
+        Geometry::Map | Geometry::Regions { .. } => {}
     }
     if let Some(best) = &panel.best {
         star(canvas, frame.at(best.x, best.y));
     }
 }
 
-fn pen(trace: &Trace, width: f64) -> Pen<'static> {
+pub(super) fn pen(trace: &Trace, width: f64) -> Pen<'static> {
     Pen::new(colour::of_series(trace.series), width)
 }
 
@@ -245,7 +271,7 @@ fn scatter(canvas: &mut Canvas, frame: &Frame, chart: &Chart, panel: &Panel, dia
     if diagonal && from < to {
         canvas.line(frame.at(from, from), frame.at(to, to), RULE.dashed());
     }
-    let spot = |point: &Point| frame.at(point.x, point.y);
+    let (spot, radius) = (|point: &Point| frame.at(point.x, point.y), radii(chart, frame.area));
     let (size, opacity) = match panel.points().count() {
         0..=80 => (7.0, 0.9),
         81..=600 => (5.0, 0.65),
@@ -255,7 +281,10 @@ fn scatter(canvas: &mut Canvas, frame: &Frame, chart: &Chart, panel: &Panel, dia
         let whisker =
             |p: &Point| p.band.map(|(low, high)| [frame.at(p.x, low), frame.at(p.x, high)]);
         canvas.lines(trace.points.iter().filter_map(whisker), pen(trace, 1.0).faded(0.5));
-        canvas.dots(trace.points.iter().map(spot), pen(trace, size).faded(opacity));
+        let plain = trace.points.iter().filter(|point| point.size.is_none());
+        canvas.dots(plain.map(spot), pen(trace, size).faded(opacity));
+        let sized = trace.points.iter().map(|point| (spot(point), radius(point)));
+        canvas.bubbles(sized, pen(trace, 0.0).faded(0.6));
     }
     for trace in &panel.traces {
         let contrast = Pen::new(colour::of_series(1), 1.6);
@@ -263,7 +292,14 @@ fn scatter(canvas: &mut Canvas, frame: &Frame, chart: &Chart, panel: &Panel, dia
         canvas.lines(fitted(chart, trace).map(|ends| ends.map(|(x, y)| frame.at(x, y))), pen);
     }
     let named: Vec<_> = panel.points().map(|point| (spot(point), point.label.as_deref())).collect();
-    label_points(canvas, frame.area, &named, size / 2.0);
+    label_points(canvas, chart, frame.area, &named, size / 2.0);
+}
+
+/// From a point to the radius of its disc, whose area is proportional to its size.
+pub(super) fn radii(chart: &Chart, area: Area) -> impl Fn(&Point) -> f64 + use<> {
+    let largest = chart.points().filter_map(|point| point.size).fold(f64::MIN_POSITIVE, f64::max);
+    let most = 5.0 + area.width / 70.0;
+    move |point| most * (point.size.unwrap_or(0.0) / largest).sqrt()
 }
 
 fn star(canvas: &mut Canvas, (x, y): Spot) {

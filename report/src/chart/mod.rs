@@ -6,8 +6,10 @@ mod colour;
 mod legend;
 mod map;
 mod marks;
+mod regions;
 mod ruler;
 mod text;
+mod upright;
 
 use isard_tables::exhibit::{Chart, Geometry, Scale};
 
@@ -20,13 +22,16 @@ const TITLE_HEIGHT: f64 = 15.0;
 
 pub(crate) fn svg(chart: &Chart, title: &str) -> String {
     let mut canvas = Canvas::default();
-    let ramp = Ramp::suiting(chart.points().filter_map(|point| point.value));
+    let ramp = Ramp::suiting(chart.points().filter_map(|point| point.value), chart.is_custom);
     let top = match &ramp {
         Some(ramp) => legend::ramp(&mut canvas, ramp, &chart.colour_label, 0.0),
         None => 0.0,
     };
     let bottom = match chart.geometry {
         Geometry::Map => map::draw(&mut canvas, chart, ramp.as_ref(), top),
+        Geometry::Regions { width, height } => {
+            regions::draw(&mut canvas, chart, (width, height), ramp.as_ref(), top)
+        }
         _ => axes::draw(&mut canvas, chart, ramp.as_ref(), top),
     };
     canvas.finish(WIDTH, bottom + 4.0, title)
@@ -41,7 +46,7 @@ fn axis_title(label: &str, scale: &Scale) -> String {
 }
 
 /// Panels in rows and columns, each under its title.
-struct Layout {
+struct Panels {
     columns: usize,
     /// The first panel, without its title and tick labels.
     first: Area,
@@ -49,7 +54,7 @@ struct Layout {
     gap: (f64, f64),
 }
 
-impl Layout {
+impl Panels {
     /// Writes the panels' titles, and returns their areas.
     fn place(&self, canvas: &mut Canvas, chart: &Chart) -> Vec<Area> {
         let font = if self.columns > 3 { Font::TICK.in_colour(canvas::INK) } else { Font::TITLE };

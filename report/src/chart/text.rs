@@ -2,10 +2,14 @@
 
 use std::cmp::Reverse;
 
+use isard_tables::exhibit::Chart;
+
 use super::canvas::{Area, Canvas, Font, Spot};
 
 /// With more points than this, only the most isolated are named.
 const CROWD: usize = 60;
+/// Bounds the time that a name takes to place.
+const MOST_AVOIDED: usize = 1000;
 const NAMED_IN_A_CROWD: usize = 12;
 
 impl Font {
@@ -68,9 +72,11 @@ fn em_width(letter: char) -> f64 {
     }
 }
 
-/// Names each point beside which there is room, clear of other names and points.
+/// Names points, clear of other names and points. Where there is no such room, a chart of the job's
+/// own takes the place that overlaps the fewest, and others leave the name out.
 pub(super) fn label_points(
     canvas: &mut Canvas,
+    chart: &Chart,
     area: Area,
     points: &[(Spot, Option<&str>)],
     radius: f64,
@@ -79,33 +85,45 @@ pub(super) fn label_points(
     let around = |&((x, y), _): &(Spot, _)| {
         Area::between((x - radius, y - radius), (x + radius, y + radius))
     };
-    let mut taken: Vec<Area> = points.iter().map(around).collect();
-    for ((x, y), label) in worth_naming(points) {
-        let label = font.shorten(label, 130.0);
+    let mut taken: Vec<Area> = points.iter().take(MOST_AVOIDED).map(around).collect();
+    for ((x, y), label) in worth_naming(points, chart.is_custom) {
+        let label = font.shorten(label, if chart.is_custom { 220.0 } else { 130.0 });
         let (width, height, gap) = (font.width(&label), font.size + 1.0, radius + 2.0);
         let beside = [
             (x + gap, y - height / 2.0, font, 0.0),
             (x - gap - width, y - height / 2.0, font.ending(), 1.0),
             (x - width / 2.0, y - gap - height, font.centred(), 0.5),
             (x - width / 2.0, y + gap, font.centred(), 0.5),
+            (x + radius, y - radius - height, font, 0.0),
+            (x - radius - width, y - radius - height, font.ending(), 1.0),
+            (x + radius, y + radius, font, 0.0),
+            (x - radius - width, y + radius, font.ending(), 1.0),
         ];
-        for (left, top, font, anchor) in beside {
+        let judged = beside.map(|(left, top, font, anchor)| {
             let room = Area { left, top, width, height };
-            let is_inside = room.corners().into_iter().all(|corner| area.contains(corner));
-            if is_inside && !taken.iter().any(|other| other.overlaps(room)) {
-                canvas.text((left + anchor * width, room.middle().1), &label, font);
-                taken.push(room);
-                break;
-            }
+            let is_outside = !room.corners().into_iter().all(|corner| area.contains(corner));
+            (
+                (is_outside, taken.iter().filter(|other| other.overlaps(room)).count()),
+                room,
+                font,
+                anchor,
+            )
+        });
+        let best = judged.into_iter().min_by_key(|choice| choice.0);
+        if let Some((_, room, font, anchor)) =
+            best.filter(|best| chart.is_custom || best.0 == (false, 0))
+        {
+            canvas.text((room.left + anchor * width, room.middle().1), &label, font);
+            taken.extend((taken.len() < 2 * MOST_AVOIDED).then_some(room));
         }
     }
 }
 
 /// In a crowd, nobody could tell which point a name belongs to.
-fn worth_naming<'a>(points: &[(Spot, Option<&'a str>)]) -> Vec<(Spot, &'a str)> {
+fn worth_naming<'a>(points: &[(Spot, Option<&'a str>)], names_all: bool) -> Vec<(Spot, &'a str)> {
     let mut named: Vec<_> =
         points.iter().filter_map(|&(spot, label)| Some((spot, label?))).collect();
-    if points.len() > CROWD {
+    if points.len() > CROWD && !names_all {
         named.sort_by_cached_key(|&((x, y), _)| {
             let distances = points.iter().map(|((u, v), _)| (u - x).hypot(v - y) as u32);
             Reverse(distances.filter(|&distance| distance > 0).min())

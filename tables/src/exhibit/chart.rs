@@ -17,9 +17,33 @@ pub struct Chart {
     /// A value to mark with a rule, such as zero: on x for a histogram, otherwise on y.
     pub reference: Option<f64>,
     pub panels: Vec<Panel>,
+    /// The shapes of [`Geometry::Regions`].
+    #[serde(default)]
+    pub regions: Vec<Region>,
+    /// The job asked for it. So every label is written even in a crowd, colours diverge whenever
+    /// both signs occur, and the `reference` is drawn only where it is in range.
+    #[serde(default)]
+    pub is_custom: bool,
 }
 
 impl Chart {
+    /// Without panels, on linear axes without labels.
+    pub fn blank(geometry: Geometry) -> Self {
+        let axis = || Axis { label: String::new(), scale: Scale::Linear };
+        Self {
+            geometry,
+            x: axis(),
+            y: axis(),
+            colour_label: String::new(),
+            series: Vec::new(),
+            shared_y: false,
+            reference: None,
+            panels: Vec::new(),
+            regions: Vec::new(),
+            is_custom: false,
+        }
+    }
+
     /// Every point of every panel.
     pub fn points(&self) -> impl Iterator<Item = &Point> {
         self.panels.iter().flat_map(Panel::points)
@@ -43,6 +67,22 @@ pub enum Geometry {
     HeatMap { cell_width: f64, cell_height: f64 },
     /// x is longitude and y latitude, in degrees.
     Map,
+    /// Upright bars. All series together fill most of `spacing`, the least distance between two x.
+    Columns { spacing: f64 },
+    /// A point with quartiles is a box, whose y is the median and whose band gives the whiskers.
+    /// Other points are outliers.
+    Boxes { spacing: f64 },
+    /// x is a position in [`Chart::regions`]. Those with a point lie between 0 and this size.
+    Regions { width: f64, height: f64 },
+}
+
+/// A place's outline on a map, in steps of about a quarter of a pixel to the right and down.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Region {
+    /// A spot is inside if an odd number of them surround it.
+    pub rings: Vec<Vec<[i32; 2]>>,
+    /// The centroid of the largest ring.
+    pub centre: [i32; 2],
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -105,6 +145,12 @@ pub struct Point {
     /// What colours the point, on heat maps and maps.
     pub value: Option<f64>,
     pub label: Option<String>,
+    /// What the area of its dot is proportional to.
+    #[serde(default)]
+    pub size: Option<f64>,
+    /// The first and the third, on a box chart.
+    #[serde(default)]
+    pub quartiles: Option<(f64, f64)>,
 }
 
 impl Point {

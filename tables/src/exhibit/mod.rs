@@ -40,18 +40,22 @@
 //! | A histogram | `.values(column).histogram(..)` |
 //! | A heat map | `.plot(x, y).colour(value).best(Best::Lowest).heat_map(..)` |
 //! | A map of places | `.plot(longitude, latitude).colour(value).label(unit).map(..)` |
+//! | A map of their shapes | [`Atlas::map`] |
 //!
-//! Every builder is bounded: it caps panels, series, points and rows, and says in the caption what
+//! A job's own `[[charts]]` are [`Custom`], and leave nothing out. Every other builder is bounded: it caps panels, series, points and rows, and says in the caption what
 //! it left out. None fails: where a column is missing or no row is selected, the exhibit
 //! [is empty](Exhibit::is_empty) and its caption says why.
 
 mod categories;
 mod chart;
+mod custom;
 mod field;
 mod grid;
 mod heat_map;
 mod lines;
 mod plot;
+mod projection;
+mod regions;
 mod regression;
 mod rows;
 mod scatter;
@@ -63,10 +67,13 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Table, Value};
 
-pub use chart::{Axis, Chart, Fit, Geometry, Panel, Point, Scale, Trace};
+pub use chart::{Axis, Chart, Fit, Geometry, Panel, Point, Region, Scale, Trace};
+pub use custom::{Custom, Mark, Places};
 pub use grid::{Cell, Grid};
 pub use heat_map::Best;
 pub use plot::Plot;
+pub use projection::{Projection, simplified};
+pub use regions::Atlas;
 pub use regression::Regression;
 pub use rows::{Names, Rows};
 
@@ -80,6 +87,9 @@ pub struct Exhibit {
     /// Whole sentences, shown below it.
     pub caption: String,
     pub body: Body,
+    /// What a chart of the job's own shows, as CSV.
+    #[serde(default)]
+    pub numbers: Option<String>,
 }
 
 /// What an exhibit shows.
@@ -91,7 +101,8 @@ pub enum Body {
 
 impl Exhibit {
     fn new(name: &str, title: &str, notes: &[String], body: Body) -> Self {
-        Self { name: name.to_owned(), title: title.to_owned(), caption: notes.join(" "), body }
+        let (name, title) = (name.to_owned(), title.to_owned());
+        Self { name, title, caption: notes.join(" "), body, numbers: None }
     }
 
     /// Puts `text` before the builder's own notes on what it left out.
@@ -119,6 +130,12 @@ pub fn heading(name: &str) -> String {
     }
     let (first, rest) = name.split_at(1);
     format!("{}{}", first.to_ascii_uppercase(), rest.replace('_', " "))
+}
+
+/// Whether a job may give a chart this name, which its files then have.
+pub fn is_file_stem(name: &str) -> bool {
+    let is_safe = |letter: char| letter.is_alphanumeric() || letter == '-' || letter == '_';
+    (1..=200).contains(&name.len()) && name.chars().all(is_safe)
 }
 
 /// `table` with each code in `column` replaced by its label. Other cells stay.

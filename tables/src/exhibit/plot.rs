@@ -193,14 +193,12 @@ impl<'a> Plot<'a> {
         };
         let named_in_legend = style.y.len() > 1;
         Chart {
-            geometry,
             x: axis(&style.x_label, &style.x),
             y: axis(&style.y_label, if named_in_legend { &[] } else { &style.y }),
             colour_label: style.colour_label.clone().or(style.colour.clone()).unwrap_or_default(),
-            series: Vec::new(),
             shared_y: style.shared_y,
             reference: style.reference,
-            panels: Vec::new(),
+            ..Chart::blank(geometry)
         }
     }
 

@@ -65,7 +65,7 @@ impl Plot<'_> {
     }
 }
 
-fn least_squares(points: &[Point], [log_x, log_y]: [bool; 2]) -> Option<Fit> {
+pub(super) fn least_squares(points: &[Point], [log_x, log_y]: [bool; 2]) -> Option<Fit> {
     let x = |point: &Point| if log_x { point.x.ln() } else { point.x };
     let y = |point: &Point| if log_y { point.y.ln() } else { point.y };
     let (mean_x, mean_y) = (mean(points.iter().map(x)), mean(points.iter().map(y)));

@@ -30,6 +30,7 @@ pub(crate) struct Prepared {
     pub(super) sizes: Members,
     pub(super) regions: Ref<Regions>,
     pub(super) region_count: usize,
+    pub(super) neighbours: Option<Ref<isard_tables::Table>>,
     /// Each unit's longitude and latitude, for the map, if the places have them.
     pub(super) coordinates: Option<[Vec<f64>; 2]>,
 }

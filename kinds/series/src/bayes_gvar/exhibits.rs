@@ -1,6 +1,6 @@
 //! Fan charts, a map, variance shares, history, forecasts, volatility, and whether the chains have mixed.
 
-use isard_tables::exhibit::{Exhibit, Plot, Rows};
+use isard_tables::exhibit::{Atlas, Exhibit, Plot, Rows};
 use isard_tables::{Table, Value};
 
 use super::data::Prepared;
@@ -22,6 +22,7 @@ struct Report<'a> {
     prepared: &'a Prepared,
     question: &'a Question,
     bands: String,
+    atlas: Option<&'a Atlas>,
 }
 
 pub(super) fn all(
@@ -35,8 +36,13 @@ pub(super) fn all(
     let table = |name| Ok::<_, Fault>(results.table(name)?.unwrap_or_default());
     let in_time = |name| dated(table(name)?, &spec.data.time, labels.dates[0].frequency());
     let plan = Plan::new(job, prepared)?;
-    let report =
-        Report { spec, prepared, question: &plan.contents.question, bands: band_caption(job) };
+    let report = Report {
+        spec,
+        prepared,
+        question: &plan.contents.question,
+        bands: band_caption(job),
+        atlas: results.atlas,
+    };
     let mut exhibits =
         vec![specification::exhibit(spec, labels, &plan), report.responses(&responses)];
     if prepared.region_count > 1 {
@@ -189,6 +195,12 @@ impl Report<'_> {
             "Each unit's median response, at the horizon where it is furthest from zero.{}",
             self.sums()
         );
+        if let Some(atlas) = self.atlas {
+            let values = peaks.column("median")?.as_numbers().unwrap_or_default();
+            return Ok(atlas
+                .map(peaks.column(unit)?, values, &self.response(), name, &title)
+                .with_caption(caption));
+        }
         let Some([longitudes, latitudes]) = self.prepared.coordinates.clone() else {
             let plot = Rows::of(&peaks).plot(unit, "median").band("conf_low", "conf_high");
             let chart = plot.sorted().reference(0.0).y_label(self.response()).dots(name, &title);

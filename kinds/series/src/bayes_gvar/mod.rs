@@ -23,9 +23,9 @@ mod tests;
 mod totals;
 mod warnings;
 
-use isard_common::chains;
+use isard_common::{chains, neighbours};
 use isard_engine::Fault;
-use isard_engine::data::{Loader, Sources};
+use isard_engine::data::{BoundarySource, Loader, Sources};
 use isard_engine::kind::{Job, Kind, Outline, Results};
 use isard_engine::step::{Planner, Slices, StepType};
 use isard_tables::exhibit::Exhibit;
@@ -53,6 +53,7 @@ impl Kind for BayesGvar {
         StepType::of::<chains::Summarise<f64, ()>>(),
         StepType::of::<chains::Export<f64, ()>>(),
         StepType::of::<tabulate::Tabulate>(),
+        StepType::of::<neighbours::ListNeighbours>(),
     ];
     const LATE_KEYS: &'static [&'static str] = &[
         "model.factors",
@@ -82,6 +83,10 @@ impl Kind for BayesGvar {
             .chain(spec.model.weights.source())
             .chain(spec.forecast.conditions.iter().filter_map(|given| given.source()))
             .collect()
+    }
+
+    fn boundaries(Spec { data, model, .. }: &Spec) -> Option<(&BoundarySource, &str)> {
+        Some((data.boundaries.as_ref().or(model.weights.boundaries())?, &data.unit))
     }
 
     fn prepare(job: &Job<Spec>, loader: &mut Loader, slices: &Slices) -> Result<Prepared, Fault> {

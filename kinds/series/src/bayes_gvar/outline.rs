@@ -71,5 +71,10 @@ pub(super) fn outline(spec: &Spec, prepared: &Prepared, plan: &Plan) -> Outline 
         has_conditions: prepared.scenario.is_some(),
         origins: prepared.origins.as_ref().map(Vec::len),
     };
-    forecasts.add_to(outline)
+    spec.model.weights.declare(
+        forecasts.add_to(outline),
+        &[],
+        &data.unit,
+        prepared.labels.units.len(),
+    )
 }

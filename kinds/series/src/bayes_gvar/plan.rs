@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use isard_common::bands::level;
 use isard_common::chains::{Cells, Chunk, Pool, Schedule, Summaries};
+use isard_common::neighbours::ListNeighbours;
 use isard_engine::Fault;
 use isard_engine::data::Group;
 use isard_engine::fault::require;
@@ -83,6 +84,9 @@ impl<'a> Plan<'a> {
 
     pub(super) fn add_to(&self, planner: &mut Planner) {
         let (Self { prepared, contents, schedule, .. }, spec) = (self, &self.job.spec);
+        if let Some(listing) = prepared.neighbours {
+            planner.deliver(&Group::default(), ListNeighbours(listing));
+        }
         let fit = self.sample(planner, (prepared.labels.dates.len(), prepared.fingerprint));
         let pool = self.pool(planner, &fit, contents.cells(), |draws| Follow {
             draws,

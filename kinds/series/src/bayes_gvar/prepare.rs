@@ -1,6 +1,7 @@
 //! From the users' files to the stacked series, their neighbours and their regions.
 
 use isard_common::chains::{is_constant, refuse_taken_names};
+use isard_common::neighbours::Neighbourhood;
 use isard_common::seasonality;
 use isard_engine::Fault;
 use isard_engine::data::{Frame, Group, Loader, Panel, Selection, Span, Unbalanced};
@@ -38,7 +39,9 @@ pub(super) fn prepare(
     let shape = spec.model.shape_with(&labels, 1)?;
     let places = places(spec, loader, &labels.units)?;
     let (sizes, regions) = regions(spec, places.as_ref(), &labels.units)?;
-    let whole = Data { series, weights: weights(spec, loader, &labels.units)?, labels };
+    let neighbourhood =
+        spec.model.weights.load(loader, spec.data.places.as_ref(), &spec.data.unit)?;
+    let whole = Data { series, weights: weights(&neighbourhood, loader, &labels.units)?, labels };
     let fitted = whole.first(fitted_dates(spec, &whole.labels)?);
     check_series(spec, &fitted)?;
     if let Some(warning) = fitted.standstills().filter(|_| spec.model.volatility_floor == 0.0) {
@@ -53,6 +56,7 @@ pub(super) fn prepare(
         origins: origins(job, loader, &fitted)?,
         outturns: slices.put(&observed(&shape, &sizes, held))?,
         scenario: scenario(spec, loader, &fitted.labels)?,
+        neighbours: neighbourhood.listing(&fitted.weights, &fitted.labels.units, slices)?,
         labels: fitted.labels,
         sizes,
         regions: slices.put(&regions)?,
@@ -198,12 +202,12 @@ fn check_series(spec: &Spec, Data { series, labels, .. }: &Data) -> Result<(), F
     Ok(())
 }
 
-fn weights(spec: &Spec, loader: &mut Loader, units: &Column) -> Result<Weights, Fault> {
-    let weights = spec
-        .model
-        .weights
-        .load(loader, spec.data.places.as_ref(), &spec.data.unit)?
-        .weights(units)?;
+fn weights(
+    neighbourhood: &Neighbourhood,
+    loader: &mut Loader,
+    units: &Column,
+) -> Result<Weights, Fault> {
+    let weights = neighbourhood.weights(units)?;
     let alone = (0..units.len()).filter(|&unit| weights.row(unit).is_empty());
     let alone: Vec<_> = alone.map(|unit| units.get(unit).to_string()).collect();
     if alone.len() == units.len() {

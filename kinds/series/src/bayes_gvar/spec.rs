@@ -4,7 +4,7 @@ use indexmap::IndexMap;
 use isard_common::chains::{VolatilityPriors, positive};
 use isard_common::neighbours::Scheme;
 use isard_engine::Fault;
-use isard_engine::data::{Expr, Names, Sources, data_section};
+use isard_engine::data::{BoundarySource, Expr, Names, Sources, data_section};
 use isard_engine::fault::{choices, require};
 use isard_models::bayes_gvar::{self as model, Shape, Treatment, pilot_starts};
 use schemars::JsonSchema;
@@ -48,6 +48,8 @@ data_section! {
         pub(super) national: Sources,
         /// One row for each unit: `lat` and `lon`, and the columns that weights and responses name.
         pub(super) places: Option<Sources>,
+        /// The units' shapes, for the report's maps. By default, those of `model.weights`.
+        pub(super) boundaries: Option<BoundarySource>,
         /// The column of units, in the panel and in the places.
         pub(super) unit: String,
         /// The column of dates, or the year and its quarter or month.

@@ -119,11 +119,11 @@ fn drivers(
     let selection = Selection::new("data.national", sources).time(&spec.data.time);
     let frame = loader.load(&selection.expressions(spec.drivers.values()))?;
     let (national, national_dates) = TimeAxis::of(&spec.data.time, &frame)?;
-    let is_shared = |(_, date): &(u32, i32)| {
-        national.frequency() == time.frequency() && dates.binary_search(date).is_ok()
+    let shared = |(row, date)| {
+        let position = time.position(date).filter(|position| dates.binary_search(position).is_ok());
+        Some((row, position?))
     };
-    let (rows, shared): (Vec<_>, Vec<_>) =
-        (0..).zip(national_dates.iter().copied()).filter(is_shared).unzip();
+    let (rows, shared): (Vec<u32>, Vec<i32>) = (0..).zip(frame.dates()).filter_map(shared).unzip();
     if rows.is_empty() {
         let range = |axis: &TimeAxis, dates: &[i32]| {
             format!("{} to {}", axis.date(dates[0]), axis.date(dates[dates.len() - 1]))

@@ -4,7 +4,7 @@ use isard_common::bands;
 use isard_engine::Fault;
 use isard_engine::kind::{Job, Results};
 use isard_models::gvar::Impulse;
-use isard_tables::exhibit::{Exhibit, Plot, Rows};
+use isard_tables::exhibit::{Atlas, Exhibit, Plot, Rows};
 use isard_tables::{Index, Levels, Table, Value};
 
 use super::means::MEAN_RESPONSES;
@@ -22,6 +22,7 @@ const TABLE_ROWS: usize = 20;
 struct Report<'a> {
     job: &'a Job<Spec>,
     prepared: &'a Prepared,
+    atlas: Option<&'a Atlas>,
     impulse: Impulse,
     /// The `by` columns, if there are several groups.
     by: &'a [String],
@@ -42,7 +43,7 @@ pub(super) fn exhibits(
     let (shocked, main, unit) =
         (spec.shocked_name(impulse.shocked), names[impulse.of[0].series], &spec.data.unit);
     let shocks = &["national", "local"][..impulse.shocks()];
-    let report = Report { job, prepared, impulse, by, unit, shocked, main };
+    let report = Report { job, prepared, atlas: results.atlas, impulse, by, unit, shocked, main };
 
     let mut exhibits = vec![report.specification()];
     exhibits.extend(results.table(MEAN_RESPONSES)?.map(|table| report.mean_responses(&table)));
@@ -278,23 +279,15 @@ impl Report<'_> {
         exhibits.push(dots(plot, "shares_by_unit", unit));
         let caption =
             format!("The national share of each {unit}'s variance{}.", self.over_groups());
-        if let Some(places) = self.mean_by_place(&table, &series[0]) {
-            let map = Rows::of(&places)
-                .plot("Longitude", "Latitude")
-                .colour("National share")
-                .label("place");
-            exhibits.push(
-                map.map("shares_map", &format!("Where {main} moves with the nation"))
-                    .with_caption(caption),
-            );
-        }
+        let map = self.map(&table, &series[0], &format!("Where {main} moves with the nation"));
+        exhibits.extend(map.map(|map| map.with_caption(caption)));
         exhibits.retain(|exhibit| !exhibit.is_empty());
         exhibits
     }
 
-    /// Each located unit's mean of a column, for the main variable.
-    fn mean_by_place(&self, table: &Table, column: &str) -> Option<Table> {
-        let (locations, units) = (self.prepared.locations.as_ref()?, &self.prepared.units);
+    /// Each unit's mean of a column of shares, for the main variable, if the units can be placed.
+    fn map(&self, table: &Table, column: &str, title: &str) -> Option<Exhibit> {
+        let (units, name, label) = (&self.prepared.units, "shares_map", "National share");
         let table = table.matching("variable", self.main).ok()?;
         let shares = table.get(column)?.as_numbers()?;
         let index = Index::new(&[table.get(self.unit)?]);
@@ -306,12 +299,23 @@ impl Report<'_> {
                 .collect();
             isard_models::summary::mean(&known)
         };
+        let means: Vec<f64> = index.look_up(&[units]).iter().map(mean).collect();
+        if let Some(atlas) = self.atlas {
+            return Some(atlas.map(units, &means, label, name, title));
+        }
+        let locations = self.prepared.locations.as_ref()?;
         let places = Table::new()
             .with("place", units.to_text())
             .with("Longitude", locations.iter().map(|place| place.longitude).collect::<Vec<_>>())
             .with("Latitude", locations.iter().map(|place| place.latitude).collect::<Vec<_>>())
-            .with("National share", index.look_up(&[units]).iter().map(mean).collect::<Vec<_>>());
-        Some(places)
+            .with(label, means);
+        Some(
+            Rows::of(&places)
+                .plot("Longitude", "Latitude")
+                .colour(label)
+                .label("place")
+                .map(name, title),
+        )
     }
 
     fn dependence(&self, table: &Table) -> Exhibit {

@@ -23,8 +23,9 @@ use isard_tables::exhibit::Exhibit;
 use prepare::Prepared;
 use spec::Spec;
 
+use isard_common::neighbours::ListNeighbours;
 use isard_engine::Fault;
-use isard_engine::data::{Loader, Sources};
+use isard_engine::data::{BoundarySource, Loader, Sources};
 use isard_engine::kind::{Job, Kind, Outline, Results};
 use isard_engine::step::{Planner, Slices, StepType};
 
@@ -34,7 +35,7 @@ impl Kind for Gvar {
     const NAME: &'static str = "gvar";
     const SUMMARY: &'static str =
         "How places respond to national and local shocks, by a global VAR for each product";
-    const VERSION: u32 = 2;
+    const VERSION: u32 = 3;
     const STEPS: &'static [StepType] = &[
         StepType::of::<estimate::Estimate>(),
         StepType::of::<estimate::Correct>(),
@@ -44,6 +45,7 @@ impl Kind for Gvar {
         StepType::of::<draws::Summarise>(),
         StepType::of::<tables::GroupTables>(),
         StepType::of::<means::MeanTables>(),
+        StepType::of::<ListNeighbours>(),
     ];
     const LATE_KEYS: &'static [&'static str] = &[
         "model.lags",
@@ -70,6 +72,10 @@ impl Kind for Gvar {
             .chain(spec.data.crosswalk_tables())
             .chain(spec.model.weights.source())
             .collect()
+    }
+
+    fn boundaries(Spec { data, model, .. }: &Spec) -> Option<(&BoundarySource, &str)> {
+        Some((data.boundaries.as_ref().or(model.weights.boundaries())?, &data.unit))
     }
 
     fn prepare(job: &Job<Spec>, loader: &mut Loader, slices: &Slices) -> Result<Prepared, Fault> {

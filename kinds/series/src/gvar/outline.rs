@@ -53,6 +53,8 @@ pub(super) fn outline(spec: &Spec, prepared: &Prepared) -> Outline {
         origins: prepared.origins.as_ref().map(|origins| origins.len()),
     };
     let last = vec![("horizon", (impulse.horizon as f64).into())];
+    let outline =
+        spec.model.weights.declare(outline, &spec.data.by, &spec.data.unit, groups * units);
     forecasts
         .add_to(outline)
         .added_table(

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use isard_common::bands;
+use isard_common::neighbours::ListNeighbours;
 use isard_engine::Fault;
 use isard_engine::data::Group;
 use isard_engine::fault::require;
@@ -74,6 +75,9 @@ pub(super) fn plan(
         group.check_model()?;
         group.check_sizes()?;
         let (draws, bands) = group.add_to(planner);
+        if let Some(listing) = member.network.listing {
+            planner.deliver(&member.group, ListNeighbours(listing));
+        }
         responses.push(draws);
         last = Some((group.numbering(&group.questions[0]), bands));
     }

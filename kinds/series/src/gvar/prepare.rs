@@ -14,7 +14,7 @@ use isard_engine::step::{Ref, Slices};
 use isard_models::geography::Location;
 use isard_models::gvar::Sample;
 use isard_models::weights::Weights;
-use isard_tables::{Column, Index, Levels, Period};
+use isard_tables::{Column, Index, Levels, Period, Table};
 use ndarray::{Array1, Array2, ArrayView1, Axis};
 use serde::{Deserialize, Serialize};
 
@@ -66,6 +66,8 @@ pub(super) struct Member {
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub(super) struct Network {
     pub(super) weights: Ref<Weights>,
+    /// The table `neighbours`, if the scheme writes it.
+    pub(super) listing: Option<Ref<Table>>,
     pub(super) most_neighbours: usize,
     /// The most units that chains of neighbours link.
     pub(super) most_linked: usize,
@@ -336,7 +338,8 @@ fn network(
         ));
     }
     let most_linked = weights.linked_sets().iter().map(Vec::len).max().unwrap_or(0);
-    Ok(Network { weights: slices.put(&weights)?, most_neighbours, most_linked })
+    let listing = neighbourhood.listing(&weights, &panel.units, slices)?;
+    Ok(Network { weights: slices.put(&weights)?, listing, most_neighbours, most_linked })
 }
 
 /// `sizes` holds those of each panel's units.

@@ -4,7 +4,7 @@ use indexmap::IndexMap;
 use isard_common::code::Code;
 use isard_common::neighbours::Scheme;
 use isard_engine::Fault;
-use isard_engine::data::{Expr, Names, Sources, Unbalanced, data_section};
+use isard_engine::data::{BoundarySource, Expr, Names, Sources, Unbalanced, data_section};
 use isard_engine::fault::{choices, require};
 use isard_models::gvar::{Followed, Impulse, Shocked};
 use schemars::JsonSchema;
@@ -42,6 +42,8 @@ data_section! {
         pub(super) national: Option<Sources>,
         /// One row for each unit, with what `model.weights` and the sizes need.
         pub(super) places: Option<Sources>,
+        /// The units' shapes, for the report's map. By default, those of `model.weights`.
+        pub(super) boundaries: Option<BoundarySource>,
         /// The columns whose groups, such as products, each get a model.
         #[serde(default)]
         pub(super) by: Names,

@@ -1,7 +1,7 @@
 //! Maps of places, the skill premium against remoteness, and who gains.
 
 use isard_tables::Table;
-use isard_tables::exhibit::{Exhibit, Rows, relabelled};
+use isard_tables::exhibit::{Atlas, Exhibit, Rows, relabelled};
 
 use super::spec::ALLOCATION;
 use isard_engine::Fault;
@@ -10,8 +10,9 @@ use isard_engine::kind::Results;
 /// With no more places than this, a table lists them all.
 const FEW_PLACES: usize = 20;
 
-/// Draws one number for each place: on a map if they have coordinates, and otherwise as bars.
-struct Atlas<'a> {
+/// Draws one number for each place: on a map if they have shapes or coordinates, and otherwise as dots.
+struct ByPlace<'a> {
+    atlas: Option<&'a Atlas>,
     unit: &'a str,
     /// `lon` and `lat`, in the order of the results.
     coordinates: Option<&'a Table>,
@@ -24,9 +25,9 @@ pub(super) fn all(
     results: &Results,
 ) -> Result<Vec<Exhibit>, Fault> {
     let Some(equilibrium) = results.table("equilibrium")? else { return Ok(Vec::new()) };
-    let atlas = Atlas { unit, coordinates, equilibrium: &equilibrium };
+    let by_place = ByPlace { atlas: results.atlas, unit, coordinates, equilibrium: &equilibrium };
     let before = Outcomes::of(&equilibrium)?;
-    let mut exhibits = vec![atlas.draw(
+    let mut exhibits = vec![by_place.draw(
         before.premium.clone(),
         "Skilled wage / unskilled wage",
         "premium",
@@ -47,7 +48,7 @@ pub(super) fn all(
         exhibits.push(rows.table("equilibrium", "Workers and wages"));
     }
     if let Some(remoteness) = equilibrium.get("remoteness") {
-        let places = atlas.places()?.with("remoteness", remoteness.clone());
+        let places = by_place.places()?.with("remoteness", remoteness.clone());
         exhibits.push(against_remoteness(
             &places,
             &before.premium,
@@ -73,8 +74,12 @@ pub(super) fn all(
     }
     if let Some(fundamentals) = results.table("fundamentals")? {
         let productivity = numbers(&fundamentals, "productivity")?.to_vec();
-        let chart =
-            atlas.draw(productivity, "Productivity", "productivity", "Recovered productivity")?;
+        let chart = by_place.draw(
+            productivity,
+            "Productivity",
+            "productivity",
+            "Recovered productivity",
+        )?;
         exhibits.push(chart.with_caption("Its geometric mean is 1."));
     }
     if let Some(counterfactual) = results.table("counterfactual")? {
@@ -86,13 +91,13 @@ pub(super) fn all(
             percent(&before.population, &after.population),
             percent(&before.premium, &after.premium),
         );
-        exhibits.push(atlas.draw(
+        exhibits.push(by_place.draw(
             moved,
             "Change, %",
             "population_change",
             "Population in the counterfactual",
         )?);
-        exhibits.push(atlas.draw(
+        exhibits.push(by_place.draw(
             spread,
             "Change, %",
             "premium_change",
@@ -157,7 +162,7 @@ fn combine(left: &[f64], right: &[f64], by: impl Fn(f64, f64) -> f64) -> Vec<f64
     left.iter().zip(right).map(|(&left, &right)| by(left, right)).collect()
 }
 
-impl Atlas<'_> {
+impl ByPlace<'_> {
     /// The places' names, under a heading that cannot clash with the user's.
     fn places(&self) -> Result<Table, Fault> {
         let known = self.coordinates.cloned().unwrap_or_default();
@@ -171,6 +176,9 @@ impl Atlas<'_> {
         name: &str,
         title: &str,
     ) -> Result<Exhibit, Fault> {
+        if let Some(atlas) = self.atlas {
+            return Ok(atlas.map(self.equilibrium.column(self.unit)?, &values, label, name, title));
+        }
         let places = self.places()?.with("value", values);
         let rows = Rows::of(&places);
         Ok(match self.coordinates {

@@ -21,9 +21,9 @@ use self::spec::{ALLOCATION, FUNDAMENTALS, Spec};
 use self::step::{Point, Solve};
 use isard_common::logs;
 use isard_engine::Fault;
-use isard_engine::data::{Group, Loader, Sources};
+use isard_engine::data::{BoundarySource, Group, Loader, Sources};
 use isard_engine::kind::{Columns, Job, Kind, Outline, Results};
-use isard_engine::step::{Planner, Ref, Slices, StepType};
+use isard_engine::step::{Planner, Reader, Ref, Slices, StepType};
 
 const MOMENTS: &[&str] = &["premium_slope", "share_slope"];
 
@@ -60,6 +60,10 @@ impl Kind for Spatial {
         spec.data.crosswalk_tables().chain([&spec.data.places]).chain(&spec.data.pairs).collect()
     }
 
+    fn boundaries(Spec { data, .. }: &Spec) -> Option<(&BoundarySource, &str)> {
+        Some((data.boundaries.as_ref()?, &data.unit))
+    }
+
     fn prepare(job: &Job<Spec>, loader: &mut Loader, slices: &Slices) -> Result<Prepared, Fault> {
         let (geography, coordinates) = Geography::load(&job.spec, &job.columns, loader)?;
         let (places, has_miles) = (geography.units.len(), geography.has_miles());
@@ -68,9 +72,6 @@ impl Kind for Spatial {
             miles.refuse_neighbours()?;
             miles.check()?;
         }
-        // Late keys change nothing here, but this way `isard check` finds their faults too.
-        job.spec.check(has_miles)?;
-        point(job).check(&geography)?.into_iter().for_each(|warning| loader.warn(warning));
         Ok(Prepared { geography: slices.put(&geography)?, places, has_miles, coordinates })
     }
 
@@ -88,6 +89,14 @@ impl Kind for Spatial {
         let unit = job.spec.data.unit.clone();
         planner.deliver(&Group::default(), Solve { geography, places, unit, point: point(job) });
         Ok(())
+    }
+
+    fn validate(
+        job: &Job<Spec>,
+        prepared: &Prepared,
+        reader: &Reader,
+    ) -> Result<Vec<String>, Fault> {
+        point(job).check(&*reader.get(prepared.geography)?)
     }
 
     fn outline(job: &Job<Spec>, prepared: &Prepared) -> Outline {

@@ -6,7 +6,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use isard_engine::Fault;
-use isard_engine::data::{Sources, data_section};
+use isard_engine::data::{BoundarySource, Sources, data_section};
 use isard_engine::fault::require;
 
 #[derive(Serialize, Deserialize, JsonSchema)]
@@ -36,6 +36,8 @@ data_section! {
         /// `origin`, `destination` and other columns, for every ordered pair of distinct places.
         /// Without it the only column of the pairs is `miles`, along great circles.
         pub(super) pairs: Option<Sources>,
+        /// The places' shapes, for the report's maps.
+        pub(super) boundaries: Option<BoundarySource>,
     }
 }
 

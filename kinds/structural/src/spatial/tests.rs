@@ -361,6 +361,27 @@ fn observed_logs_are_warned_of() {
 }
 
 #[test]
+fn every_sweep_point_is_checked_in_whatever_order() {
+    let job = |savings: &str| {
+        format!(
+            "{MODEL}[counterfactual]\ntrade_cost = '1.2 * (1 - saving)'\n[sweep]\n'parameters.saving' = {savings}"
+        )
+    };
+    let [rising, falling] =
+        ["[0, 0.9]", "[0.9, 0]"].map(|savings| by_road(&job(savings)).warnings().to_vec());
+    assert!(
+        rising == falling && rising.concat().contains("`counterfactual.trade_cost` falls to 0.120")
+    );
+    let job = [BY_ROAD, &job("[0, 0.5, 1]")].concat();
+    let refusal = testing::refusal::<super::Spatial>(&[
+        ("job.toml", &*job),
+        ("cities.csv", CITIES),
+        ("roads.csv", ROADS),
+    ]);
+    testing::assert_says(&refusal, &["not positive", "parameters.saving = 1"]);
+}
+
+#[test]
 fn the_example_gives_its_locked_results() {
     isard_engine::testing::check_example::<super::Spatial>(env!("CARGO_MANIFEST_DIR"));
 }

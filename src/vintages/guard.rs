@@ -132,15 +132,18 @@ fn failures(before: &Json, after: &Json, newly_failed: &[&str]) -> Option<String
     })
 }
 
-/// The causes hold figures, which differ each time, so only their number is compared.
+/// Names what is unsound now and was sound. A cause starts with its group or sweep point, if any.
 fn unsoundness(before: &Json, after: &Json) -> Option<String> {
-    let [had, has] = [before, after].map(|run| {
-        let upstream = run["upstream"].as_object().into_iter().flat_map(|jobs| jobs.values());
-        let causes = upstream.chain([run]).filter_map(|job| job["unsound"].as_array()).flatten();
-        causes.filter_map(Json::as_str).map(|it| it.trim_end_matches('.')).collect::<Vec<_>>()
-    });
-    (has.len() > had.len())
-        .then(|| format!("Results have become unsound: {}.", some_of(&has, "; ")))
+    fn causes(run: &Json) -> impl Iterator<Item = (&str, &str)> {
+        let all = run["unsound"].as_array().into_iter().flatten().filter_map(Json::as_str);
+        all.map(|cause| (cause.split_once(": ").unwrap_or_default().0, cause.trim_end_matches('.')))
+    }
+    let mut new = Vec::new();
+    for (_, [before, after]) in inputs::jobs(before, after) {
+        let known: BTreeSet<&str> = causes(before).map(|(place, _)| place).collect();
+        new.extend(causes(after).filter(|(place, _)| !known.contains(place)).map(|it| it.1));
+    }
+    (!new.is_empty()).then(|| format!("Results have become unsound: {}.", some_of(&new, "; ")))
 }
 
 fn some_of(all: &[impl AsRef<str>], separator: &str) -> String {
@@ -203,6 +206,9 @@ mod tests {
         let sign = verdict(&STRICT, &sound, &unsound("a root of 7")).unwrap();
         assert!(sign.contains("a root of 7") && sign.ends_with("pass --allow-unsound."), "{sign}");
         assert_eq!(verdict(&STRICT, &unsound("a root of 6"), &unsound("a root of 7")), None);
+        assert!(
+            verdict(&STRICT, &unsound("tea: explosive"), &unsound("milk: explosive")).is_some()
+        );
         let lenient = Guard { allow_unsound: true, ..STRICT };
         assert_eq!(verdict(&lenient, &sound, &unsound("a root of 7")), None);
     }

@@ -45,7 +45,10 @@ impl InputFile<'_> {
 }
 
 /// Each job of the later run, with its folder and its part of both runs.
-fn jobs<'a>(before: &'a Json, after: &'a Json) -> impl Iterator<Item = (&'a str, [&'a Json; 2])> {
+pub(super) fn jobs<'a>(
+    before: &'a Json,
+    after: &'a Json,
+) -> impl Iterator<Item = (&'a str, [&'a Json; 2])> {
     let upstream = after["upstream"].as_object().into_iter().flatten();
     let upstream = upstream.map(|(at, job)| (at.as_str(), [&before["upstream"][at], job]));
     upstream.chain([("", [before, after])])

@@ -2,6 +2,7 @@
 
 use std::io::{BufRead, BufReader, Write};
 use std::net::TcpListener;
+use std::path::PathBuf;
 use std::sync::mpsc;
 
 use crate::output::JOB;
@@ -113,11 +114,15 @@ fn no_key_of_a_url_a_comment_a_header_or_the_environment_is_kept_or_logged() {
         "{refusal}"
     );
     assert!(runs.iter().all(|run| !run.stderr.contains("hunter")));
-    for file in [".isard", "published"].iter().flat_map(|it| files_under(&folder.path(it))) {
-        assert!(
-            !String::from_utf8_lossy(&std::fs::read(&file).unwrap()).contains("hunter"),
-            "{file:?}"
-        );
+    for place in [".isard", "published"] {
+        let holding = |text: &str| {
+            let holds = |file: &PathBuf| {
+                String::from_utf8_lossy(&std::fs::read(file).unwrap()).contains(text)
+            };
+            files_under(&folder.path(place)).into_iter().filter(holds).collect::<Vec<_>>()
+        };
+        assert!(!holding("# token = hidden").is_empty(), "the job's text cannot be searched");
+        assert!(holding("hunter").is_empty(), "{:?}", holding("hunter"));
     }
 }
 

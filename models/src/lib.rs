@@ -20,6 +20,7 @@ pub mod simd;
 pub mod spatial;
 pub mod summary;
 pub mod var;
+pub mod vecm_gvar;
 pub mod volatility;
 pub mod weighted;
 pub mod weights;

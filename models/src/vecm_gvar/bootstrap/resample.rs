@@ -1,0 +1,166 @@
+//! Draws residuals and rebuilds the series from them, with one draw in each SIMD lane.
+
+use ndarray::{Array2, ArrayView2, Axis, s};
+use rand::RngExt;
+use serde::{Deserialize, Serialize};
+
+use crate::random::Stream;
+use crate::simd::{LANES, Lanes, each_part};
+use crate::vecm_gvar::covariance::{Covariance, Shrinkage};
+use crate::vecm_gvar::error::Error;
+use crate::vecm_gvar::solution::Solution;
+use crate::vecm_gvar::stacked::Stacked;
+use crate::vecm_gvar::unit::{Model, UnitFit};
+
+/// How the centred residuals are drawn.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub enum Scheme {
+    /// Whole dates.
+    Dates,
+    /// Single elements, once the Cholesky factor of a Σ with this shrinkage is taken out.
+    Whitened(Shrinkage),
+}
+
+impl Scheme {
+    /// What is drawn from, by series and date, and the factor that is multiplied back in.
+    pub(super) fn pool(
+        self,
+        solution: &Solution,
+        covariance: &Covariance,
+    ) -> Result<(Array2<f64>, Option<Array2<f64>>), Error> {
+        let residuals = solution.residuals.view();
+        let (series, dates) = residuals.dim();
+        let centred =
+            &residuals - &(residuals.sum_axis(Axis(1)) / dates as f64).insert_axis(Axis(1));
+        let Self::Whitened(shrinkage) = self else { return Ok((centred, None)) };
+        let shrinkage = covariance.shrinkage(residuals, shrinkage);
+        let (shrunk, all) = (covariance.of(residuals, shrinkage), Vec::from_iter(0..series));
+        let factor = covariance.factor(shrunk.view(), &all, (dates, shrinkage))?;
+        Ok((factor.solve_lower(centred.view()), Some(factor.lower().to_owned())))
+    }
+}
+
+pub(super) struct Resampler {
+    pool: Array2<f64>,
+    colouring: Option<Rows>,
+    /// a and b, by series.
+    drift: Array2<f64>,
+    /// From the columns on the last P dates to Σ G(j) y(t−j).
+    lagged: Rows,
+    inverse: Rows,
+    /// From the series to their means, at the weights of the solution.
+    means: Rows,
+    columns: usize,
+    order: usize,
+    /// By date and column. The first P dates are the observed ones.
+    path: Vec<Lanes>,
+}
+
+impl Resampler {
+    pub(super) fn new(
+        (model, fits): (&Model, &[UnitFit]),
+        solution: &Solution,
+        (pool, colouring): (Array2<f64>, Option<Array2<f64>>),
+    ) -> Self {
+        let (series, columns, order) = (model.links.series, model.links.columns(), model.order);
+        let in_levels = Stacked::new(model, fits).in_levels(model);
+        let oldest_first = in_levels.slopes.slice(s![1..;-1, .., ..]).permuted_axes([1, 0, 2]);
+        let lagged = oldest_first.to_shape((series, order * columns)).expect("the sizes agree");
+        let first_dates = model.links.apply(solution.series.slice(s![.., ..order]));
+        let mut path: Vec<_> = first_dates.t().iter().copied().map(Lanes::splat).collect();
+        path.resize(solution.series.ncols() * columns, Lanes::ZERO);
+        Self {
+            pool,
+            colouring: colouring.map(|factor| Rows::new(factor.view())),
+            drift: in_levels.drift,
+            lagged: Rows::new(lagged.view()),
+            inverse: Rows::new(solution.inverse.view()),
+            means: Rows::new(model.links.matrix().slice(s![series.., ..])),
+            columns,
+            order,
+            path,
+        }
+    }
+
+    /// A new sample for each of up to [`LANES`] streams, by series and date.
+    pub(super) fn draw(&mut self, streams: &mut [&mut Stream]) -> Vec<Array2<f64>> {
+        assert!(streams.len() <= LANES);
+        let ((series, periods), columns) = (self.pool.dim(), self.columns);
+        let pool = self.pool.as_slice().expect("the layout is standard");
+        let [mut drawn, mut right] = [(); 2].map(|()| vec![Lanes::ZERO; series]);
+        for date in self.order..self.order + periods {
+            isard_stop::check();
+            for (lane, stream) in streams.iter_mut().enumerate() {
+                if self.colouring.is_some() {
+                    for cell in &mut drawn {
+                        cell.0[lane] = pool[stream.random_range(0..pool.len() as u32) as usize];
+                    }
+                } else {
+                    let from = pool[stream.random_range(0..periods as u32) as usize..].iter();
+                    drawn
+                        .iter_mut()
+                        .zip(from.step_by(periods))
+                        .for_each(|(cell, e)| cell.0[lane] = *e);
+                }
+            }
+            for (index, right) in right.iter_mut().enumerate() {
+                *right =
+                    Lanes::splat(self.drift[[index, 0]] + self.drift[[index, 1]] * date as f64);
+            }
+            match &self.colouring {
+                Some(factor) => factor.add_product(&drawn, &mut right),
+                None => right.iter_mut().zip(&drawn).for_each(|(right, drawn)| *right += *drawn),
+            }
+            let (past, present) = self.path.split_at_mut(date * columns);
+            self.lagged.add_product(&past[(date - self.order) * columns..], &mut right);
+            present[..columns].fill(Lanes::ZERO);
+            let (own, means) = present[..columns].split_at_mut(series);
+            self.inverse.add_product(&right, own);
+            self.means.add_product(own, means);
+        }
+        let mut samples = vec![Array2::zeros((series, self.order + periods)); streams.len()];
+        for index in 0..series {
+            for (lane, sample) in samples.iter_mut().enumerate() {
+                let row = sample.row_mut(index).into_slice().expect("the layout is standard");
+                let dates = self.path.chunks_exact(columns);
+                row.iter_mut().zip(dates).for_each(|(value, date)| *value = date[index].0[lane]);
+            }
+        }
+        samples
+    }
+}
+
+/// A matrix as blocks of a few rows, each without the columns in which all its rows are zero.
+/// Neighbouring rows belong to one unit or one variable, and so have the same zeros.
+struct Rows(Vec<Vec<(usize, [f64; Self::BLOCK])>>);
+
+impl Rows {
+    const BLOCK: usize = 8;
+
+    fn new(matrix: ArrayView2<f64>) -> Self {
+        let block = |rows: ArrayView2<f64>| {
+            let entries =
+                |column| std::array::from_fn(|row| *rows.get((row, column)).unwrap_or(&0.0));
+            let columns = (0..rows.ncols()).map(|column| (column, entries(column)));
+            columns.filter(|(_, entries)| *entries != [0.0; Self::BLOCK]).collect()
+        };
+        Self(matrix.axis_chunks_iter(Axis(0), Self::BLOCK).map(block).collect())
+    }
+
+    fn add_product(&self, vector: &[Lanes], sums: &mut [Lanes]) {
+        each_part!(|part| {
+            for (block, sums) in self.0.iter().zip(sums.chunks_mut(Self::BLOCK)) {
+                let mut totals = [part.splat(0.0); Self::BLOCK];
+                for (column, entries) in block {
+                    let value = part.load(&vector[*column]);
+                    for row in 0..Self::BLOCK {
+                        totals[row] = value.mul_add(part.splat(entries[row]), totals[row]);
+                    }
+                }
+                for (sum, total) in sums.iter_mut().zip(totals) {
+                    part.store(sum, part.load(sum) + total);
+                }
+            }
+        });
+    }
+}

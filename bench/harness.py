@@ -93,12 +93,19 @@ class Bench:
     def scaled(self, size: int, least: int = 1) -> int:
         return max(least, round(size * self.scale))
 
-    def isard(self, job: Path, *options: str, threads: int = 1, store: Path | None = None) -> Run:
+    def isard(
+        self,
+        job: Path,
+        *options: str,
+        threads: int = 1,
+        store: Path | str | None = None,
+        code: int = 0,
+    ) -> Run:
         """`isard run`, from an empty store unless one is given."""
         out = self.new_folder()
         place = store or self.new_folder()
         command: list[str | Path] = [self.binary, "run", job, "--out", out, "--store", place]
-        run = self.measure([*command, "--threads", str(threads), *options], out)
+        run = self.measure([*command, "--threads", str(threads), *options], out, code)
         if store is None:
             shutil.rmtree(place)
         return run
@@ -113,7 +120,7 @@ class Bench:
         out = self.new_folder()
         return self.measure([sys.executable, script, *arguments, out], out)
 
-    def measure(self, command: Sequence[str | Path], out: Path) -> Run:
+    def measure(self, command: Sequence[str | Path], out: Path, code: int = 0) -> Run:
         kept = {name: value for name, value in os.environ.items() if name not in KERNEL_PINS}
         usage = self.folder / "usage"
         started = time.perf_counter()
@@ -125,7 +132,7 @@ class Bench:
             check=False,
         )
         wall = time.perf_counter() - started
-        if done.returncode != 0:
+        if done.returncode != code:
             raise RuntimeError(f"{command[0]} exited {done.returncode}: {done.stderr[-2000:]}")
         cpu, kibibytes = map(float, usage.read_text().split())
         return Run(cpu, wall, kibibytes / 1024, out, done.stdout)

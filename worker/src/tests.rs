@@ -1,6 +1,7 @@
 //! Real workers and a real coordinator over loopback, with tasks that do what each test needs.
 
 use std::net::SocketAddr;
+use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::sync::{Barrier, Mutex};
 
 use isard_coordinator::{Coordinator, Timing};
@@ -68,6 +69,14 @@ impl Cluster {
         threads: usize,
         task: impl Fn(u64) + Send + Sync + 'static,
     ) -> JoinHandle<Result<(), WorkerError>> {
+        self.hire_for(threads, Arc::new(Scripted(task)))
+    }
+
+    fn hire_for(
+        &self,
+        threads: usize,
+        executor: Arc<dyn Executor>,
+    ) -> JoinHandle<Result<(), WorkerError>> {
         let config = Config {
             coordinator: Location::Url(self.address.to_string()),
             credentials: Credentials::default(),
@@ -75,7 +84,7 @@ impl Cluster {
             store: Some(self.store.clone()),
             job: None,
         };
-        tokio::spawn(run(config, Arc::new(Scripted(task)), self.drain.clone()))
+        tokio::spawn(run(config, executor, self.drain.clone()))
     }
 
     async fn request(&self, tasks: u64) -> JobId {
@@ -228,4 +237,66 @@ async fn a_worker_on_another_store_is_turned_away_by_name() {
     cluster.store = Store::in_memory();
     let error = cluster.hire(1, |_| {}).await.unwrap().unwrap_err().to_string();
     assert!(error.contains("another store"), "{error}");
+}
+
+#[tokio::test]
+async fn cancelling_a_job_frees_the_thread_of_a_task_that_would_never_end() {
+    let (cluster, started) = (Cluster::start().await, Arc::new(Notify::new()));
+    let (told, is_first) = (started.clone(), Mutex::new(true));
+    cluster.hire(1, move |_| {
+        if std::mem::take(&mut *is_first.lock().unwrap()) {
+            told.notify_one();
+            loop {
+                isard_stop::check();
+                std::thread::yield_now();
+            }
+        }
+    });
+    let id = cluster.request(1).await;
+    cluster.run_until(&id, &started).await;
+    let mut remote = Credentials::default().remote(&cluster.address.to_string()).unwrap();
+    remote.cancel_job(isard_proto::CancelJobRequest { job: id.to_string() }).await.unwrap();
+    assert_eq!(cluster.run(2).await.ending.exit_code(), 0);
+}
+
+/// Tasks that wait for a store, compute, and wait again. Each counts who else does the same.
+#[derive(Default)]
+struct OnBucket {
+    started: AtomicUsize,
+    computing: AtomicUsize,
+    most_started: AtomicUsize,
+    most_computing: AtomicUsize,
+}
+
+impl Executor for OnBucket {
+    fn build(&self) -> String {
+        "test".into()
+    }
+
+    fn lookahead(&self) -> usize {
+        3
+    }
+
+    fn run(&self, task: Task<'_>) -> Result<Done, TaskError> {
+        let pause = || std::thread::sleep(Duration::from_millis(2));
+        self.most_started.fetch_max(self.started.fetch_add(1, SeqCst) + 1, SeqCst);
+        pause();
+        self.started.fetch_sub(1, SeqCst);
+        task.core.take();
+        self.most_computing.fetch_max(self.computing.fetch_add(1, SeqCst) + 1, SeqCst);
+        pause();
+        self.computing.fetch_sub(1, SeqCst);
+        task.core.release();
+        pause();
+        Scripted(|_| {}).run(task)
+    }
+}
+
+#[tokio::test]
+async fn more_tasks_than_threads_wait_for_a_bucket_and_no_more_compute() {
+    let (cluster, tasks) = (Cluster::start().await, Arc::new(OnBucket::default()));
+    cluster.hire_for(1, tasks.clone());
+    assert_eq!(cluster.run(200).await.tasks.computed, 201);
+    assert!(tasks.most_started.load(SeqCst) > 1);
+    assert_eq!(tasks.most_computing.load(SeqCst), 1);
 }

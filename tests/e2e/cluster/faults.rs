@@ -1,6 +1,5 @@
 //! Whatever happens to a cluster, its tables are those of a calm run.
 
-use std::collections::BTreeSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -172,24 +171,38 @@ fn zero_the_end(object: &Path) {
 }
 
 #[test]
-fn each_damaged_object_is_noticed_and_made_again() {
+fn damage_is_noticed_by_whoever_reads_it_and_mended() {
     let (site, command) =
         (Site::with_products(1), "run job.toml --out out --set bootstrap.replicates=64");
     site.start(command).exits_with(0);
     let (tables, objects) = (site.tables(), site.objects());
-    let mut unnoticed = BTreeSet::new();
-    for (object, damage) in
-        objects.iter().flat_map(|it| [truncate, zero_the_end].map(|how| (it, how)))
-    {
-        let sound = fs::read(object).unwrap();
-        damage(object);
+    let sound: Vec<Vec<u8>> = objects.iter().map(|object| fs::read(object).unwrap()).collect();
+    let rerun = || {
         let mut run = site.start(command);
         run.exits_with(0);
-        unnoticed.extend((!run.log().contains("damaged")).then_some(object));
-        assert!(fs::read(object).unwrap() == sound && site.tables() == tables, "{object:?}");
+        assert!(site.tables() == tables);
+        run.log().contains("damaged")
+    };
+    // A finished job reads only its result, and the shard of its rows.
+    let mut noticed = 0;
+    for (object, sound) in objects.iter().zip(&sound) {
+        truncate(object);
+        let is_noticed = rerun();
+        assert_eq!(fs::read(object).unwrap() == *sound, is_noticed || is_definition(sound));
+        noticed += usize::from(is_noticed);
+        fs::write(object, sound).unwrap();
     }
-    // The client writes the job's definition anew without reading it.
-    assert!(objects.len() > 5 && unnoticed.len() <= 1, "{unnoticed:?}");
+    assert!(objects.len() > 5 && noticed == 2, "{noticed} of {}", objects.len());
+    for damage in [truncate, zero_the_end] {
+        objects.iter().for_each(|object| damage(object));
+        assert!(rerun());
+        assert!(objects.iter().zip(&sound).all(|(it, sound)| fs::read(it).unwrap() == *sound));
+    }
+}
+
+/// The client writes the job's definition anew without reading it.
+fn is_definition(object: &[u8]) -> bool {
+    object[64..].starts_with(b"{\"build\"")
 }
 
 #[test]

@@ -29,6 +29,8 @@ pub trait Kind: 'static {
     /// or `"model.lags"`. Sweep points that differ only there share one `Prepared`. `seed` and
     /// `output` are always late, and so is a parameter that only late keys mention.
     const LATE_KEYS: &'static [&'static str];
+    /// Whether `prepare` streams its main table, which is then not parsed ahead.
+    const STREAMS: bool = false;
 
     /// The job file, less `kind`, `title`, `[[charts]]`, `seed`, `[columns]`, `[parameters]`, `[sweep]`, `[calibrate]` and
     /// `[output]`. Every struct in it denies unknown fields, and its doc comments are the schema's.

@@ -11,7 +11,7 @@ use serde::Deserialize;
 use serde_json::Value as Json;
 
 use crate::Fault;
-use crate::data::{BoundarySource, Loader, Location, Sources};
+use crate::data::{BoundarySource, Loader, Sources};
 use crate::fault::choices;
 use crate::kind::{Job, Kind, Outline, Results};
 use crate::step::{ENGINE_VERSION, Planner, Reader, Slices, StepType, decode, encode};
@@ -25,6 +25,7 @@ pub struct About {
     pub(crate) version: u32,
     pub(crate) steps: &'static [StepType],
     pub(crate) late_keys: &'static [&'static str],
+    pub(crate) streams: bool,
 }
 
 impl About {
@@ -44,9 +45,8 @@ pub trait AnyKind: Sync {
 }
 
 pub trait AnyJob {
-    fn locations(&self) -> Vec<Location>;
+    fn sources(&self) -> Vec<&Sources>;
     fn boundaries(&self) -> Option<(&BoundarySource, &str)>;
-    fn downloads(&self) -> Vec<(Location, crate::DownloadKeys)>;
     fn definitions(&self) -> (&IndexMap<String, String>, &IndexMap<String, f64>);
     /// The kind's keys, with their defaults filled in.
     fn resolved(&self) -> Json;
@@ -72,6 +72,7 @@ impl<K: Kind> AnyKind for Entry<K> {
             version: K::VERSION,
             steps: K::STEPS,
             late_keys: K::LATE_KEYS,
+            streams: K::STREAMS,
         }
     }
 
@@ -110,12 +111,8 @@ impl<K: Kind> AnyJob for Typed<K> {
         K::boundaries(&self.0.spec)
     }
 
-    fn locations(&self) -> Vec<Location> {
-        sources::<K>(&self.0.spec).flat_map(Sources::locations).collect()
-    }
-
-    fn downloads(&self) -> Vec<(Location, crate::DownloadKeys)> {
-        sources::<K>(&self.0.spec).flat_map(Sources::downloads).collect()
+    fn sources(&self) -> Vec<&Sources> {
+        sources::<K>(&self.0.spec).collect()
     }
 
     fn definitions(&self) -> (&IndexMap<String, String>, &IndexMap<String, f64>) {

@@ -20,7 +20,7 @@ mod value;
 mod write;
 
 pub use column::{Column, ColumnKind};
-pub use contents::Contents;
+pub use contents::{ColumnCache, Contents};
 pub use dates::{DatedHeading, FullDates, dates_of_headings, hints_at_date};
 pub use error::{Error, nearest};
 pub use expr::{Calendar, Evaluated, Expr, Fault, Scope, Unadjusted};

@@ -4,7 +4,6 @@ use indexmap::{IndexMap, IndexSet};
 use isard_tables::{
     Batch, Column, ColumnKind, Error, FileReport, ReadOptions, Reader, Table, Value,
 };
-use serde::{Deserialize, Serialize};
 
 use super::catalog::{Catalog, Opened};
 use super::context::Origin;
@@ -15,15 +14,12 @@ use super::source::Location;
 const NO_PARTITION: &str = "__HIVE_DEFAULT_PARTITION__";
 
 /// All that comes of reading some columns of one file.
-#[derive(Serialize, Deserialize)]
-pub(super) struct Parsed {
+struct Parsed {
     batch: Batch,
     report: FileReport,
     warnings: Vec<String>,
 }
 
-/// The one way by which whole columns come from a file. The result depends only on the file's bytes
-/// and on [`Reader::fingerprint`].
 fn parse(reader: &mut Reader, columns: &[String]) -> Result<Parsed, Error> {
     Ok(Parsed {
         batch: reader.read(columns)?,

@@ -48,6 +48,11 @@ impl Sources {
         self.0.iter().flat_map(Source::leaves).map(|(location, _)| location.clone()).collect()
     }
 
+    /// How the files at `location` are read, and whether every one of their columns is.
+    pub(crate) fn options_at(&self, location: &Location) -> Option<(ReadOptions, bool)> {
+        self.0.iter().find_map(|source| source.options_at(location))
+    }
+
     /// The sources that have `headers` or a `timeout`.
     pub(crate) fn downloads(&self) -> impl Iterator<Item = (Location, DownloadKeys)> {
         self.0.iter().flat_map(Source::leaves).filter_map(|(location, keys)| {
@@ -196,6 +201,13 @@ impl Source {
     fn leaves(&self) -> Vec<(&Location, &SourceKeys)> {
         let own = self.location.iter().map(|location| (location, &self.keys));
         own.chain(self.parts().iter().flat_map(|(_, part)| part.leaves())).collect()
+    }
+
+    fn options_at(&self, location: &Location) -> Option<(ReadOptions, bool)> {
+        match self.location.as_ref() == Some(location) {
+            true => Some((self.read_options(), self.keys.wide.is_some())),
+            false => self.parts().iter().find_map(|(_, part)| part.options_at(location)),
+        }
     }
 
     /// Its name in messages.

@@ -130,7 +130,8 @@ impl JobFile {
         let mut locations: BTreeSet<_> =
             self.chart_sources().flat_map(Sources::locations).collect();
         for variant in 0..self.variants() {
-            locations.extend(points.at(self.first_point_of(variant))?.locations());
+            let job = points.at(self.first_point_of(variant))?;
+            locations.extend(job.sources().into_iter().flat_map(Sources::locations));
         }
         Ok(locations)
     }
@@ -139,10 +140,9 @@ impl JobFile {
     pub fn downloads(&self) -> Result<BTreeMap<Location, DownloadKeys>, Fault> {
         let (mut points, mut all) = (self.points(), BTreeMap::new());
         for variant in 0..self.variants() {
-            let own = points.at(self.first_point_of(variant))?.downloads();
-            for (location, keys) in
-                own.into_iter().chain(self.chart_sources().flat_map(Sources::downloads))
-            {
+            let job = points.at(self.first_point_of(variant))?;
+            let sources = job.sources().into_iter().chain(self.chart_sources());
+            for (location, keys) in sources.flat_map(Sources::downloads) {
                 if all.insert(location.clone(), keys.clone()).is_some_and(|other| other != keys) {
                     return Err(Fault::refused(format!(
                         "{}: {location} is named twice, with other `headers` or another \
@@ -228,7 +228,7 @@ impl JobFile {
     }
 
     /// Whether `word` occurs in the text of a key that `counts`, swept values included.
-    fn mentions(&self, word: &str, counts: &dyn Fn(&str) -> bool) -> bool {
+    pub(crate) fn mentions(&self, word: &str, counts: &dyn Fn(&str) -> bool) -> bool {
         let swept = self
             .sweep
             .axes

@@ -2,17 +2,18 @@
 
 use std::io::{self, Read};
 use std::ops::Range;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use bytes::{Buf, Bytes};
 use isard_shared::store::REQUESTS_AT_ONCE;
 use isard_shared::{Key, Store};
-use isard_tables::{Contents, Error};
+use isard_tables::{ColumnCache, Contents, Error, Reader};
 
+use super::parsed::{self, StoredColumns, Trail};
 use crate::data::{Catalog, Location, Opened};
 use crate::definition::{BLOCK_BYTES, only_from_client};
 use crate::results::Results;
-use crate::{Fault, Input, Member, StoredFile};
+use crate::{Fault, Input, JobFile, Member, StoredFile};
 
 /// How far the reading of a source runs ahead of its parsing, over the borders of its files.
 const BYTES_AHEAD: u64 = 2 * BLOCK_BYTES;
@@ -22,33 +23,62 @@ pub(super) struct StoredInputs<'a> {
     member: &'a Member,
     /// The key of each member's result.
     results: Vec<Key>,
-    /// Readers know only bad input, so a failure of the store is kept here and overrides theirs.
-    failure: Arc<OnceLock<Fault>>,
+    pub(super) trail: Arc<Trail>,
 }
 
 impl<'a> StoredInputs<'a> {
     pub(super) fn new(store: &'a Store, member: &'a Member, results: Vec<Key>) -> Self {
-        Self { store, member, results, failure: Arc::default() }
+        Self { store, member, results, trail: Arc::default() }
     }
 
     pub(super) fn check(&self) -> Result<(), Fault> {
-        self.failure.get().cloned().map_or(Ok(()), Err)
+        self.trail.failure.get().cloned().map_or(Ok(()), Err)
     }
-}
 
-impl Catalog for StoredInputs<'_> {
-    fn open(&self, location: &Location) -> Result<Opened, Error> {
+    /// Parses the columns that the job mentions of the file at `position` of a location. Whatever is
+    /// wrong with the file is left for `prepare` to say.
+    pub(super) fn parse_ahead(
+        &self,
+        job: &JobFile,
+        location: &Location,
+        position: usize,
+    ) -> Result<(), Fault> {
+        let mut points = job.points();
+        for variant in 0..job.variants() {
+            let point = points.at(job.first_point_of(variant))?;
+            let options = point.sources().into_iter().find_map(|it| it.options_at(location));
+            if let Some((options, reads_all)) = options
+                && let Ok(Opened::Files(mut files)) = self.open_from(location, Some(position))
+                && let Some((name, contents)) = files.pop()
+            {
+                let is_wanted = |name: &str| reads_all || job.mentions(name, &|_| true);
+                let _ = Reader::open(&name, contents, &options)
+                    .and_then(|it| it.parse_ahead(&is_wanted));
+                break;
+            }
+        }
+        self.check()
+    }
+
+    /// All the files at a location, or `only` one.
+    fn open_from(&self, location: &Location, only: Option<usize>) -> Result<Opened, Error> {
         let input = self.member.inputs.iter().find(|(known, _)| known == location);
         match (input.map(|(_, input)| input), location) {
             (Some(Input::Files(files)), _) => {
+                let files = only.map_or(&files[..], |position| &files[position..=position]);
                 let blocks: Arc<[_]> = files.iter().flat_map(blocks_of).collect();
                 let mut next = 0;
                 let open = |file: &StoredFile| {
-                    let (store, failure) = (self.store.clone(), Arc::clone(&self.failure));
+                    let (store, trail) = (self.store.clone(), Arc::clone(&self.trail));
                     let own = next..next + file.blocks.len();
                     next = own.end;
-                    let (name, size, blocks) = (file.name.clone(), file.bytes, Arc::clone(&blocks));
-                    let contents = Blocks { store, name, size, blocks, own, failure };
+                    let contents = Blocks {
+                        store,
+                        file: file.clone(),
+                        blocks: Arc::clone(&blocks),
+                        own,
+                        trail,
+                    };
                     (file.name.clone(), Box::new(contents) as Box<dyn Contents>)
                 };
                 Ok(Opened::Files(files.iter().map(open).collect()))
@@ -60,11 +90,19 @@ impl Catalog for StoredInputs<'_> {
                     Ok(None) => Err(Error::new(format!(
                         "{job} delivered no rows of `{table}`. Run it alone, and see its failures."
                     ))),
-                    Err(fault) => Err(Error::new(self.failure.get_or_init(|| fault).to_string())),
+                    Err(fault) => {
+                        Err(Error::new(self.trail.failure.get_or_init(|| fault).to_string()))
+                    }
                 }
             }
             _ => Err(Error::new(format!("{location} was not uploaded with the job."))),
         }
+    }
+}
+
+impl Catalog for StoredInputs<'_> {
+    fn open(&self, location: &Location) -> Result<Opened, Error> {
+        self.open_from(location, None)
     }
 }
 
@@ -77,17 +115,16 @@ fn blocks_of(file: &StoredFile) -> impl Iterator<Item = (Key, u64)> {
 /// One file of a source.
 struct Blocks {
     store: Store,
-    name: String,
-    size: u64,
+    file: StoredFile,
     /// Those of all the source's files.
     blocks: Arc<[(Key, u64)]>,
     own: Range<usize>,
-    failure: Arc<OnceLock<Fault>>,
+    trail: Arc<Trail>,
 }
 
 impl Blocks {
     fn get(&self, position: usize) -> io::Result<Bytes> {
-        let Self { store, name, blocks, failure, .. } = self;
+        let Self { store, file, blocks, trail, .. } = self;
         let mut ahead = 0;
         for &(key, size) in blocks[position + 1..].iter().take(REQUESTS_AT_ONCE) {
             ahead += size;
@@ -97,7 +134,9 @@ impl Blocks {
             store.prefetch_in_background(key);
         }
         let mut parts = store.wait(store.get(blocks[position].0)).map_err(|error| {
-            io::Error::other(failure.get_or_init(|| only_from_client(name, error).into()).clone())
+            io::Error::other(
+                trail.failure.get_or_init(|| only_from_client(&file.name, error).into()).clone(),
+            )
         })?;
         Ok(parts.pop().unwrap_or_default())
     }
@@ -109,7 +148,12 @@ impl Contents for Blocks {
     }
 
     fn size(&self) -> u64 {
-        self.size
+        self.file.bytes
+    }
+
+    fn cache(&self) -> Option<Arc<dyn ColumnCache>> {
+        let (store, file, trail) = (self.store.clone(), self.file.clone(), self.trail.clone());
+        parsed::is_cached(&file).then(|| Arc::new(StoredColumns { store, file, trail }) as _)
     }
 }
 

@@ -12,7 +12,7 @@ use super::members::Members;
 use super::schedule::Role;
 use super::session::Session;
 use super::variants::{self, Variants};
-use super::{assemble, collect, finish, limits};
+use super::{assemble, collect, finish, limits, parsed};
 use crate::Fault;
 use crate::results::Manifest;
 use crate::step::{Reader, add_to_pack, decode, encode};
@@ -30,6 +30,14 @@ impl Execution<'_> {
     pub(super) fn perform(&self, role: Role, session: &Session, index: u64) -> Result<bool, Fault> {
         let (store, core) = (self.store, self.core);
         match role {
+            Role::Read => self.ensure(session.keys.parsed(index as usize), || {
+                let files = parsed::files_to_read(&session.file, &session.member);
+                let ((location, position, _), inputs) =
+                    (files[index as usize], self.members.inputs(store, session));
+                core.take();
+                inputs.parse_ahead(&session.file, location, position)?;
+                Ok(vec![encode(&inputs.trail.columns())])
+            }),
             Role::Prepare => self.prepare(session, index as usize),
             Role::Plan => {
                 let range = draft::ranges(session.file.sweep.points()).nth(index as usize);

@@ -3,16 +3,17 @@
 use std::collections::BTreeSet;
 
 use isard_shared::plan::Stage;
+use isard_shared::store::REQUESTS_AT_ONCE;
 use isard_shared::task::Task;
 use isard_shared::{Key, Store, StoreError};
 
-use super::draft;
 use super::execution::Execution;
 use super::expected::ExpectedTable;
 use super::layout::Layout;
 use super::members::Members;
 use super::schedule;
 use super::session::Session;
+use super::{draft, parsed};
 use crate::data::FileReport;
 use crate::step::decode;
 use crate::{Definition, Fault, Kinds};
@@ -92,6 +93,12 @@ fn add_objects(store: &Store, session: &Session, objects: &mut BTreeSet<Key>) ->
     objects.extend([session.keys.layout, session.keys.result]);
     let ranges = draft::ranges(session.file.sweep.points());
     objects.extend(ranges.map(|range| draft::key(session, &range)));
+    let files = parsed::files_to_read(&session.file, &session.member).len();
+    let lists: Vec<Key> = (0..files).map(|task| session.keys.parsed(task)).collect();
+    for list in store.read_ahead(lists.iter().map(|&key| store.find(key)), REQUESTS_AT_ONCE) {
+        objects.extend(list?.map_or(Ok(Vec::new()), |parts| decode::<Vec<Key>>(&parts.concat()))?);
+    }
+    objects.extend(lists);
     let is_prepared = is_there(session.load_all_variants(store, 0..session.preparers()))?;
     for preparer in 0..session.preparers() {
         objects.insert(session.variants_key(preparer)?);

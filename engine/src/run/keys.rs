@@ -30,4 +30,9 @@ impl Keys {
         let result = ("result", layout, &member.job, hash_inputs(|keys| keys.result));
         Self { inputs, layout, result: Key::of(&encode(&result)) }
     }
+
+    /// Of the list of the columns that a task of the stage `read` has parsed.
+    pub(super) fn parsed(self, task: usize) -> Key {
+        Key::of(&encode(&("parsed", self.layout, task)))
+    }
 }

@@ -1,6 +1,6 @@
 //! Runs any kind's jobs: from a lease to the work behind it.
 //!
-//! A job reads its data (`variants`), plans its sweep points (`draft`, `tasks`) into a `layout`
+//! A job reads its data (`parsed`, `variants`), plans its sweep points (`draft`, `tasks`) into a `layout`
 //! (`assemble`), runs the kind's own stages, gathers their rows into shards (`collect`), and
 //! reduces those to the result (`finish`). `runner` leads it from each of these to the next,
 //! `schedule` numbers their tasks, and `execution` performs one.
@@ -20,6 +20,7 @@ mod keys;
 mod layout;
 mod limits;
 mod members;
+mod parsed;
 mod runner;
 mod schedule;
 mod session;

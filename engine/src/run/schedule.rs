@@ -2,9 +2,9 @@
 
 use isard_shared::plan::Stage;
 
-use super::draft;
 use super::layout::Layout;
 use super::session::Session;
+use super::{draft, parsed};
 
 /// One task can plan this many points sooner than several can be started.
 const QUICKLY_PLANNED_POINTS: u64 = 512;
@@ -12,6 +12,8 @@ const QUICKLY_PLANNED_POINTS: u64 = 512;
 /// What a stage's tasks do. Stages run in this order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Role {
+    /// One task for each large file.
+    Read,
     /// One task for each few variants of the data.
     Prepare,
     /// One task for each range of sweep points.
@@ -27,7 +29,9 @@ pub(super) type Stages = Vec<(Role, Stage)>;
 
 /// Whether the job's first task prepares and plans this member by itself, if it is alone.
 pub(super) fn is_quickly_prepared(session: &Session) -> bool {
-    session.preparers() == 1 && session.file.sweep.points() <= QUICKLY_PLANNED_POINTS
+    session.preparers() == 1
+        && parsed::files_to_read(&session.file, &session.member).is_empty()
+        && session.file.sweep.points() <= QUICKLY_PLANNED_POINTS
 }
 
 pub(super) fn preparation(session: &Session) -> Stages {
@@ -35,10 +39,13 @@ pub(super) fn preparation(session: &Session) -> Stages {
     let (points, preparers) = (file.sweep.points(), session.preparers() as u64);
     let reading = file.variants() as f64 * (1e-3 + bytes as f64 * 5e-9);
     let ranges = draft::ranges(points).count() as u64;
-    vec![
+    let files = parsed::files_to_read(file, &session.member).len() as u64;
+    let stages = [
+        (Role::Read, Stage::independent("read", files, bytes as f64 * 5e-9)),
         (Role::Prepare, Stage::independent("prepare", preparers, reading)),
         (Role::Plan, Stage::independent("plan", ranges, points as f64 * 1e-5)),
-    ]
+    ];
+    stages.into_iter().filter(|(_, stage)| stage.tasks() > 0).collect()
 }
 
 pub(super) fn computation(layout: &Layout) -> Stages {

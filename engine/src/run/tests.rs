@@ -214,3 +214,21 @@ fn a_step_gets_its_parts_of_an_object_in_one_request_and_no_others() {
     assert!(cold.requests < 16 * 3 + 40, "{cold:?}");
     assert!(more.bytes_read < cold.bytes_written * 6 / 10, "{more:?} after {cold:?}");
 }
+
+#[test]
+fn a_large_file_is_parsed_once_for_all_variants_and_later_jobs() {
+    let rows = (0..40_000).fold("place,x,y,remark\n".to_owned(), |rows, row| {
+        rows + &format!("{},{row},0.5,{}\n", row % 2, "unread ".repeat(8))
+    });
+    let harness = Harness::of::<Toy>();
+    let ran = totals(&harness, &rows, "[sweep]\n'statistics.x' = ['x', 'y', 'x * y']");
+    assert_eq!(ran.computed("read"), 1);
+    assert_eq!(ran.numbers("sums", "total")[..4], [399_980_000.0, 400_000_000.0, 1e4, 1e4]);
+    let meter = Arc::new(Meter::default());
+    let mut later = Harness::of::<Toy>();
+    later.store = harness.store.metered(meter.clone());
+    let ran = later.run_with(&[("job.toml", TOTALS), ("rows.csv", &rows)], &["data.filter=y > x"]);
+    assert_eq!(ran.unwrap().numbers("sums", "total"), [0.0]);
+    // Parsing would have written the columns again.
+    assert!(meter.traffic().bytes_written < 20_000, "{:?}", meter.traffic());
+}

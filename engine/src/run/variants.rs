@@ -27,7 +27,7 @@ pub(super) struct Variants {
     pub(super) slices: Arc<Places>,
     pub(super) files: Vec<FileReport>,
     pub(super) warnings: Vec<String>,
-    /// The parsed files that it started from.
+    /// The parsed columns that it started from.
     pub(super) parsed: Vec<Key>,
 }
 
@@ -78,7 +78,12 @@ pub(super) fn prepare(
         warnings.extend(reading.warnings);
         list_files(&mut files, &reading.files);
     }
-    let stored = StoredVariants { slices: slices.finish()?, files, warnings, parsed: Vec::new() };
+    let stored = StoredVariants {
+        slices: slices.finish()?,
+        files,
+        warnings,
+        parsed: inputs.trail.columns(),
+    };
     Ok(std::iter::once(encode(&stored)).chain(prepared).collect())
 }
 

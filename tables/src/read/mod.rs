@@ -5,6 +5,7 @@
 //! the text. Workbooks, JSON and aligned text become delimited text first, and so share its rules
 //! for titles, headers and notes.
 
+mod cache;
 mod container;
 mod delimited;
 mod excel;

@@ -4,17 +4,16 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use indexmap::IndexMap;
-use serde::{Deserialize, Serialize};
 
+use super::cache::ParsedFile;
 use super::header::Header;
 use super::scan::{Findings, Opening, Raw, Request, Scan, gather};
 use super::settle::{self, Settler};
 use super::{ColumnReport, FileReport, ReadOptions, container, excel};
 use crate::dates::DateEvidence;
-use crate::{Column, ColumnKind, Contents, Error, Table};
+use crate::{Column, ColumnCache, ColumnKind, Contents, Error, Table};
 
 /// Some of a file's rows.
-#[derive(Serialize, Deserialize)]
 pub struct Batch {
     pub table: Table,
     /// Each row's number in the file, from 1.
@@ -35,6 +34,7 @@ pub struct Reader {
     /// What all the files of its stack show of the dates in a column, by its position.
     stacked: Vec<(usize, Option<DateEvidence>)>,
     codes: Vec<String>,
+    cache: Option<Arc<dyn ColumnCache>>,
 }
 
 impl Reader {
@@ -44,9 +44,10 @@ impl Reader {
         contents: Box<dyn Contents>,
         options: &ReadOptions,
     ) -> Result<Self, Error> {
+        let cache = contents.cache();
         let opening = container::open(Arc::from(contents), options);
         opening
-            .and_then(|opening| Self::new(name, opening, options))
+            .and_then(|opening| Ok(Self { cache, ..Self::new(name, opening, options)? }))
             .map_err(|error| error.within(name))
     }
 
@@ -67,6 +68,7 @@ impl Reader {
             warnings: Vec::new(),
             stacked: Vec::new(),
             codes: Vec::new(),
+            cache: None,
         })
     }
 
@@ -85,14 +87,11 @@ impl Reader {
         self.codes = names.to_vec();
     }
 
-    /// All that decides what reading the `wanted` columns gives, beside the file's bytes.
-    pub fn fingerprint(&self, wanted: &[String]) -> Vec<u8> {
+    /// Puts the columns whose names are `wanted` into the file's cache, if it has one.
+    pub fn parse_ahead(&self, wanted: &dyn Fn(&str) -> bool) -> Result<(), Error> {
         let columns = self.header.names.iter().zip(&self.header.positions);
-        let columns: Vec<_> = (columns.filter(|(name, _)| wanted.contains(name)))
-            .map(|(name, position)| (name, position, self.codes.contains(name)))
-            .collect();
-        postcard::to_stdvec(&(&self.report.file, &self.options, columns, &self.stacked))
-            .expect("names and options can be encoded")
+        let requests = columns.filter(|(name, _)| wanted(name)).map(|(_, &at)| Request::at(at));
+        self.parsed().map_or(Ok(()), |parsed| parsed.fill(requests.collect()))
     }
 
     /// Why the names may not be the ones that the user has in mind.
@@ -130,7 +129,10 @@ impl Reader {
     pub fn read(&mut self, wanted: &[String]) -> Result<Batch, Error> {
         self.attempt(|reader| {
             let (names, mut requests) = reader.select(wanted)?;
-            let (raw, findings) = gather(&*reader.scan, &mut requests)?;
+            let (raw, findings) = match reader.parsed() {
+                Some(parsed) => parsed.gather(&requests)?,
+                None => gather(&*reader.scan, &mut requests)?,
+            };
             let mut settlers = reader.settlers(&requests);
             settlers.iter_mut().zip(&raw.columns).for_each(|(settler, column)| settler.see(column));
             let batch = finish(raw, &names, &mut settlers, &mut reader.report)?;
@@ -177,6 +179,16 @@ impl Reader {
     /// How the file was understood, with the rows and columns of the latest reading.
     pub fn report(&self) -> FileReport {
         self.report.clone()
+    }
+
+    /// Only formats that spell their numbers are worth a cache.
+    fn parsed(&self) -> Option<ParsedFile<'_>> {
+        self.scan.number_format(*self.header.positions.first()?)?;
+        Some(ParsedFile {
+            scan: &*self.scan,
+            cache: self.cache.as_deref()?,
+            options: &self.options,
+        })
     }
 
     fn attempt<T>(&mut self, read: impl FnOnce(&mut Self) -> Result<T, Error>) -> Result<T, Error> {

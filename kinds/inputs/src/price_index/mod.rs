@@ -31,6 +31,7 @@ impl Kind for PriceIndex {
         StepType::of::<steps::Chain>(),
         StepType::of::<steps::Count>(),
     ];
+    const STREAMS: bool = true;
     const LATE_KEYS: &'static [&'static str] = &["model.bounds", "model.span"];
 
     type Spec = Spec;

@@ -63,6 +63,7 @@ impl Kind for Gravity {
         StepType::of::<fitting::Jackknife>(),
         StepType::of::<costs::Costs>(),
     ];
+    const STREAMS: bool = true;
     const LATE_KEYS: &'static [&'static str] = &[
         "model.estimator",
         "model.errors",

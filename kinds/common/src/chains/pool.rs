@@ -196,6 +196,10 @@ impl<Number: Storable + Into<f64>, Head: Storable> Step for Summarise<Number, He
         (self.pool.chains * self.pool.length * (self.cells.len() + 10 * self.watched)) as f64 * 2e-8
     }
 
+    fn parts(&self) -> Range<usize> {
+        self.cells.start / CELLS_IN_PART..self.cells.end.div_ceil(CELLS_IN_PART)
+    }
+
     fn run(&self, reader: &Reader) -> Result<Summaries, Fault> {
         let Pool { chains, length, .. } = *self.pool;
         let mut values = self.pool.gather(reader, &self.cells)?;
@@ -251,9 +255,13 @@ impl<Number: Storable + Into<f64>, Head: Storable> Step for Export<Number, Head>
         (self.sweeps.len() * self.names.len()) as f64 * 1e-7
     }
 
+    fn parts(&self) -> Range<usize> {
+        0..self.names.len().div_ceil(CELLS_IN_PART)
+    }
+
     fn run(&self, reader: &Reader) -> Result<Delivery, Fault> {
         let mut stored = Vec::new();
-        for part in 0..self.names.len().div_ceil(CELLS_IN_PART) {
+        for part in self.parts() {
             stored.extend(reader.part(self.output, part)?);
         }
         let mut cells: Vec<_> = (0..self.names.len()).collect();

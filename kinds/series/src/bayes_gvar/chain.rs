@@ -148,7 +148,7 @@ pub(super) enum Piece {
 }
 
 impl Piece {
-    const DRAWS: usize = 0;
+    pub(super) const DRAWS: usize = 0;
     pub(super) const FACTORS: usize = 1;
     pub(super) const TOTALS: usize = 2;
 }

@@ -1,5 +1,6 @@
 //! From a run of draws to every cell that describes the fit or the shock.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use isard_common::chains::{Cells, in_parts};
@@ -36,6 +37,10 @@ impl Step for Follow {
         (self.draws.range.len() * shape.series() * (shape.unit_terms() + 10)) as f64
             * dates as f64
             * 1e-10
+    }
+
+    fn parts(&self) -> Range<usize> {
+        Piece::DRAWS..Piece::TOTALS + 1
     }
 
     fn run(&self, reader: &Reader) -> Result<Self::Output, Fault> {

@@ -1,5 +1,6 @@
 //! Each draw's forecast and its scores, and the tables that they make.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use isard_common::chains::{Cells, DATE, Summaries, in_parts, sorted};
@@ -12,7 +13,7 @@ use isard_tables::Table;
 use ndarray::{Array2, ArrayView2, s};
 use serde::{Deserialize, Serialize};
 
-use super::chain::{KeptDraws, Purpose, add_cells};
+use super::chain::{KeptDraws, Piece, Purpose, add_cells};
 use super::data::{Data, Labels, Problem, observed};
 use super::warnings::{overflows, require_draws};
 use crate::var::KeyColumns;
@@ -70,6 +71,10 @@ impl Step for Predict {
         self.seconds_for(self.steps * (20 + conditions + conditions * conditions / 40))
     }
 
+    fn parts(&self) -> Range<usize> {
+        Piece::DRAWS..Piece::DRAWS + 1
+    }
+
     fn run(&self, reader: &Reader) -> Result<Self::Output, Fault> {
         let (predictions, places) = self.predict(reader, Array2::zeros((0, 0)).view())?;
         let mut cells = Vec::new();
@@ -104,6 +109,10 @@ impl Step for Score {
     fn seconds(&self) -> f64 {
         let Predict { draws, steps, .. } = &self.forecast;
         self.forecast.seconds_for(steps * draws.chain.problem.shape.series() * (1 + steps / 8))
+    }
+
+    fn parts(&self) -> Range<usize> {
+        self.forecast.parts()
     }
 
     fn run(&self, reader: &Reader) -> Result<Densities, Fault> {

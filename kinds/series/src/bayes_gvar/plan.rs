@@ -13,7 +13,6 @@ use isard_engine::step::{Planner, Ref, Step};
 use isard_models::bayes_gvar::{Members, Observable, Priors, Shape, Treatment};
 use isard_models::random::Seed;
 use isard_models::var::{Condition, Target};
-use isard_tables::Frequency;
 
 use super::cells::Contents;
 use super::chain::{Chain, KeptDraws, Pilot, PilotEnd, STRETCH, Sample};
@@ -248,11 +247,7 @@ fn conditions(spec: &Spec, shape: &Shape, prepared: &Prepared) -> Result<Vec<Con
     let (keys, steps) = (&spec.forecast, spec.forecast.steps());
     require(steps <= MAX_HORIZON, "forecast.horizon", steps, format!("at most {MAX_HORIZON}"))?;
     forecast::check(steps, keys.conditions.as_ref(), keys.origins.as_ref())?;
-    if steps > 0 && prepared.labels.dates[0].frequency() == Frequency::TradingDay {
-        let complaint = "needs the dates after the sample, and which of those are trading days is \
-                         unknown. Make the data weekly with `collapse`.";
-        return Err(Fault::key("forecast", complaint));
-    }
+    forecast::check_calendar(steps, prepared.labels.dates[0])?;
     let Some(scenario) = &prepared.scenario else { return Ok(Vec::new()) };
     scenario.check(steps)?;
     let (observables, labels): (Vec<Observable>, _) =

@@ -1,9 +1,8 @@
 //! The report's statement of the sample, the model, the priors and the shock.
 
 use isard_engine::fault::counted;
+use isard_models::volatility;
 use isard_tables::exhibit::Exhibit;
-use serde::Serialize;
-use serde_json::Value;
 
 use super::data::Labels;
 use super::plan::Plan;
@@ -11,7 +10,8 @@ use super::spec::{Covariance, Spec};
 use crate::var::Specification;
 
 pub(super) fn exhibit(spec: &Spec, labels: &Labels, plan: &Plan) -> Exhibit {
-    let (model, priors, of_volatility) = (&spec.model, &plan.priors, &plan.priors.volatility);
+    let (model, priors) = (&spec.model, &plan.priors);
+    let volatility::Priors { mu_mean, mu_sd, phi_a, phi_b, sigma_scale } = priors.volatility;
     let mut rows = Specification::new(&labels.dates, labels.units.len());
     if spec.forecast.holdout > 0 {
         rows = rows.row("Held out", format!("The next {}", counted(spec.forecast.holdout, "date")));
@@ -26,7 +26,7 @@ pub(super) fn exhibit(spec: &Spec, labels: &Labels, plan: &Plan) -> Exhibit {
     };
     rows = (rows.series("National", &spec.national).series("Variable", &spec.variables))
         .row("Lags", model.lags)
-        .row("Neighbours", settings(&model.weights))
+        .neighbours(&model.weights)
         .row("Factors", model.factors)
         .row("National series", national)
         .row("Priors act on", scale)
@@ -45,7 +45,7 @@ pub(super) fn exhibit(spec: &Spec, labels: &Labels, plan: &Plan) -> Exhibit {
     rows = rows
         .row("Prior variance of national coefficients", priors.national_variance)
         .row("Prior variance of loadings", priors.loading_variance)
-        .row("Priors of volatilities", settings(of_volatility));
+        .row("Priors of log variances", format!("Mean N({mu_mean}, {mu_sd}²); persistence Beta({phi_a}, {phi_b}); scale {sigma_scale}"));
     if model.volatility_floor > 0.0 {
         rows = rows.row(
             "Floor on volatility",
@@ -79,7 +79,11 @@ pub(super) fn shock(spec: &Spec, labels: &Labels) -> String {
         None => format!("One standard deviation in {name}"),
     };
     let identification = match (&keys.signs, &keys.order) {
-        (Some(signs), _) => format!("identified by the signs {}", settings(signs)),
+        (Some(signs), _) => {
+            let signs: Vec<_> =
+                signs.iter().map(|(name, marks)| format!("{name} ({marks})")).collect();
+            format!("identified by the signs of {}", signs.join(", "))
+        }
         (None, Some(order)) if order.len() > 1 => format!("in the order {}", order.join(", ")),
         (None, _) => "ordered first".to_owned(),
     };
@@ -88,15 +92,4 @@ pub(super) fn shock(spec: &Spec, labels: &Labels) -> String {
         Covariance::Residuals => ", with the residuals' covariance",
     };
     format!("{size}, {identification}{covariance}")
-}
-
-/// As in `scheme = nearest, k = 3`.
-fn settings(keys: &impl Serialize) -> String {
-    let Ok(Value::Object(keys)) = serde_json::to_value(keys) else { return String::new() };
-    let spell = |(key, value): (String, Value)| match value {
-        Value::String(text) => Some(format!("{key} = {text}")),
-        Value::Number(number) => Some(format!("{key} = {}", number.as_f64()?)),
-        _ => None,
-    };
-    keys.into_iter().filter_map(spell).collect::<Vec<_>>().join(", ")
 }

@@ -28,6 +28,10 @@ impl Step for Total {
         (self.records.len() * self.shape.series() * self.shape.periods) as f64 * 2e-8
     }
 
+    fn parts(&self) -> Range<usize> {
+        Piece::TOTALS..Piece::TOTALS + 1
+    }
+
     fn run(&self, reader: &Reader) -> Result<Totals, Fault> {
         let mut totals = Totals::new(&self.shape);
         for piece in reader.part_of_each(&self.records, Piece::TOTALS) {
@@ -67,6 +71,10 @@ impl Step for DevianceAtMeans {
         let shape = &self.problem.shape;
         let terms = self.draws * shape.factors + shape.series();
         (self.periods.len() * shape.series().pow(2)) as f64 * terms as f64 * 4e-11
+    }
+
+    fn parts(&self) -> Range<usize> {
+        Piece::FACTORS..Piece::FACTORS + 1
     }
 
     fn run(&self, reader: &Reader) -> Result<f64, Fault> {

@@ -2,8 +2,8 @@
 
 use isard_tables::exhibit::{Exhibit, Rows, relabelled};
 
+use super::spec::{Series, Spec};
 use super::steps::ADVICE;
-use super::{Series, Spec};
 use isard_common::bands::{level, percent};
 use isard_common::chains::{band_caption, dated, diagnostics_table, trace_chart};
 use isard_engine::Fault;

@@ -2,6 +2,7 @@
 
 mod example;
 mod exhibits;
+mod spec;
 mod steps;
 #[cfg(test)]
 mod tests;
@@ -11,18 +12,14 @@ use isard_models::random::Seed;
 use isard_models::summary::mean;
 use isard_models::volatility::{Chains, Processes};
 use isard_tables::exhibit::Exhibit;
-use isard_tables::{Frequency, Period};
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
 
+use self::spec::{Data, Series, Spec};
 use self::steps::{Sample, TERMS, Tabulate, watched};
-use isard_common::chains::{self, Chunk, Pool, VolatilityPriors, refuse_taken_names};
+use isard_common::chains::{self, Chunk, Pool, refuse_taken_names};
 use isard_engine::Fault;
-use isard_engine::data::{
-    Expr, Group, Loader, Names, Panel, Sources, Span, Unbalanced, data_section,
-};
+use isard_engine::data::{Loader, Panel, Sources, Span, Unbalanced};
 use isard_engine::kind::{Columns, Job, Kind, Outline, Results};
-use isard_engine::step::{Planner, Ref, Slices, StepType};
+use isard_engine::step::{Planner, Slices, StepType};
 
 const MIN_PERIODS: usize = 4;
 const MAX_PERIODS: usize = 50_000;
@@ -30,54 +27,6 @@ const MAX_PERIODS: usize = 50_000;
 const MOST_PERSISTENCE: f64 = 0.9;
 /// Draws are stored in single precision, which ends at about 1e±38.
 const SIZES: std::ops::RangeInclusive<f64> = 1e-20..=1e20;
-
-#[derive(Serialize, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-pub(crate) struct Spec {
-    data: Data,
-    model: Model,
-    #[serde(default)]
-    priors: VolatilityPriors,
-    #[serde(default)]
-    sampler: Sampler,
-}
-
-isard_common::sampler_section! {
-    struct Sampler {}
-}
-
-data_section! {
-    struct Data dated by time {
-        /// One row for each group and date.
-        table: Sources,
-        /// The columns that tell one series from another.
-        #[serde(default)]
-        by: Names,
-        /// The column of dates, or the year and its quarter or month.
-        time: Names,
-    }
-}
-
-#[derive(Serialize, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-struct Model {
-    /// The series, as an expression. The model takes its mean to be zero.
-    value: Expr,
-    /// Subtracts each group's mean between `data.from` and `data.to`.
-    #[serde(default)]
-    demean: bool,
-}
-
-/// One group's series.
-#[derive(Serialize, Deserialize)]
-pub(crate) struct Series {
-    group: Group,
-    values: Ref<Vec<f64>>,
-    /// Apart from the values, since the draws do not depend on them.
-    dates: Ref<Vec<Period>>,
-    frequency: Frequency,
-    periods: usize,
-}
 
 pub(crate) struct Volatility;
 

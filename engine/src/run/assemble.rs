@@ -5,6 +5,7 @@ use indexmap::IndexSet;
 use isard_shared::Store;
 
 use super::catalog::StoredInputs;
+use super::alike::condensed;
 use super::draft::{Draft, MOST_WARNINGS};
 use super::expected::Expected;
 use super::layout::{Layout, StageTasks};
@@ -51,7 +52,8 @@ pub(super) fn assemble(
     warnings.extend(read.warnings);
     limits::check_output(file, &tables)?;
     stages.retain(|stage| stage.count() > 0);
-    Ok(Layout { files, warnings: warnings.into_iter().collect(), tables, is_open, stages, shards })
+    let warnings = condensed(warnings, file.sweep.points());
+    Ok(Layout { files, warnings, tables, is_open, stages, shards })
 }
 
 /// Refuses a target or a kept table that no point writes.

@@ -9,6 +9,7 @@ use isard_shared::{Key, Store};
 use isard_tables::exhibit::{Exhibit, Rows};
 use isard_tables::{Table, Value};
 
+use super::alike::condensed;
 use super::calibrate::{self, Calibration, Ranking};
 use super::catalog::StoredInputs;
 use super::charts;
@@ -53,8 +54,8 @@ pub(super) fn finish(
     let anchor = ranking.as_ref().and_then(|ranking| ranking.best).or(first_delivered).unwrap_or(0);
     let mut sections = sections(store, session, inputs, ranking.as_ref(), anchor)?;
 
-    let mut warnings: Vec<String> =
-        layout.warnings.iter().cloned().chain(total.warnings()).collect();
+    let mut warnings = layout.warnings.clone();
+    warnings.extend(condensed(total.warnings(), session.file.sweep.points()));
     let mut tables = std::mem::take(&mut total.tables);
     let mut own_tables = Vec::new();
     if let Some(Ranking { table, warnings: edges, .. }) = ranking {

@@ -5,6 +5,7 @@
 //! reduces those to the result (`finish`). `runner` leads it from each of these to the next,
 //! `schedule` numbers their tasks, and `execution` performs one.
 
+mod alike;
 mod assemble;
 mod calibrate;
 mod catalog;

@@ -1,5 +1,11 @@
 use super::*;
 
+/// With mean shares and growth in the rest of the nation.
+fn instrument(cells: &[Cell], totals: Totals, span: i32) -> Vec<Shift> {
+    let design = Design { totals, span, shares: Shares::Mean(i32::MIN..=i32::MAX), shocks: None };
+    terms(cells, &design).flat_map(|terms| super::instrument(&terms).collect::<Vec<_>>()).collect()
+}
+
 const MISSING: f64 = f64::NAN;
 
 /// `values[unit][industry][date]`.

@@ -3,36 +3,38 @@
 mod example;
 mod prepare;
 mod spec;
+mod step;
 #[cfg(test)]
 mod tests;
 
-use isard_models::shift_share::instrument;
-use isard_tables::Table;
+use isard_models::shift_share::Shares;
 use isard_tables::exhibit::{Exhibit, Rows};
-use serde::Serialize;
 
-use self::prepare::{Prepared, Slice};
-use self::spec::Spec;
+use self::prepare::Prepared;
+use self::spec::{Model, Saved, ShareDates, ShareRule, Spec};
+use self::step::{Instrument, Settings};
 use isard_engine::Fault;
-use isard_engine::data::{Loader, Sources, TimeAxis};
+use isard_engine::data::{Loader, Sources};
 use isard_engine::fault::require;
 use isard_engine::kind::{Columns, Job, Kind, Outline, Results};
-use isard_engine::step::{Delivery, Planner, Reader, Ref, Slices, Step, StepType};
+use isard_engine::step::{Planner, Slices, StepType};
 
 pub(crate) struct ShiftShare;
 
 impl Kind for ShiftShare {
     const NAME: &'static str = "shift-share";
-    const SUMMARY: &'static str = "A leave-one-out shift-share (Bartik) instrument";
-    const VERSION: u32 = 1;
+    const SUMMARY: &'static str = "A shift-share (Bartik) instrument";
+    const VERSION: u32 = 2;
     const STEPS: &'static [StepType] = &[StepType::of::<Instrument>()];
-    const LATE_KEYS: &'static [&'static str] = &["model.span"];
+    const LATE_KEYS: &'static [&'static str] =
+        &["model.span", "model.shares", "model.leave_out", "model.save"];
 
     type Spec = Spec;
     type Prepared = Prepared;
 
     fn sources(spec: &Spec) -> Vec<&Sources> {
-        [&spec.data.table].into_iter().chain(spec.data.crosswalk_tables()).collect()
+        let shocks = spec.data.shocks.iter().map(|shocks| &shocks.table);
+        [&spec.data.table].into_iter().chain(shocks).chain(spec.data.crosswalk_tables()).collect()
     }
 
     fn prepare(job: &Job<Spec>, loader: &mut Loader, slices: &Slices) -> Result<Prepared, Fault> {
@@ -40,19 +42,50 @@ impl Kind for ShiftShare {
     }
 
     fn plan(job: &Job<Spec>, prepared: &Prepared, planner: &mut Planner) -> Result<(), Fault> {
-        let span = job.spec.model.span;
-        require(span >= 1, "model.span", span, "at least 1")?;
+        let Spec { data, model } = &job.spec;
+        require(model.span >= 1, "model.span", model.span, "at least 1")?;
+        if data.shocks.is_some() && model.leave_out == Some(true) {
+            return Err(Fault::key(
+                "model.leave_out",
+                "applies to growth, and not to `data.shocks`. Remove it.",
+            ));
+        }
+        let settings = Settings {
+            span: model.span,
+            shares: share_dates(model, prepared)?,
+            leave_out: model.leave_out.unwrap_or(data.shocks.is_none()),
+            save: model.save.clone(),
+            unit: data.unit.clone(),
+            industry: data.industry.clone(),
+            time: prepared.time.clone(),
+        };
         for &(ref group, slice, cells) in &prepared.groups {
-            let (unit, time) = (job.spec.data.unit.clone(), prepared.time.clone());
-            planner.deliver(group, Instrument { slice, cells, span, unit, time });
+            planner.deliver(group, Instrument { slice, cells, settings: settings.clone() });
         }
         Ok(())
     }
 
     fn outline(job: &Job<Spec>, prepared: &Prepared) -> Outline {
-        let data = &job.spec.data;
-        let keys = Columns::new().keys(&*data.by).keys([&data.unit]).dates(&data.time);
-        Outline::default().table("instrument", prepared.rows, keys.numbers(["instrument"]))
+        let Spec { data, model } = &job.spec;
+        let keys = |name: &str| Columns::new().keys(&*data.by).keys([name]).dates(&data.time);
+        let mut outline = Outline::default().table(
+            "instrument",
+            prepared.rows,
+            keys(&data.unit).numbers(["instrument"]),
+        );
+        let cells: usize = prepared.groups.iter().map(|group| group.2).sum();
+        if model.save.contains(&Saved::Shares) {
+            outline = outline.table(
+                "shares",
+                cells,
+                keys(&data.unit).keys([&data.industry]).numbers(["share", "shock"]),
+            );
+        }
+        if model.save.contains(&Saved::Shocks) {
+            let rows = cells * prepared.dates.len() * prepared.groups.len() / prepared.rows.max(1);
+            outline = outline.table("shocks", rows, keys(&data.industry).numbers(["shock"]));
+        }
+        outline
     }
 
     fn exhibits(
@@ -61,7 +94,7 @@ impl Kind for ShiftShare {
         results: &Results,
     ) -> Result<Vec<Exhibit>, Fault> {
         let Some(table) = results.table("instrument")? else { return Ok(Vec::new()) };
-        let (Spec { data, model }, time) = (&job.spec, &prepared.time);
+        let (data, time) = (&job.spec.data, &prepared.time);
         let (table, by) = (time.for_charts(table), &data.by[..]);
         let over_time = Rows::of(&table)
             .plot(time.name(), "instrument")
@@ -71,11 +104,7 @@ impl Kind for ShiftShare {
             .x_label("")
             .y_label("Instrument")
             .lines("instrument", "The instrument over time")
-            .with_caption(format!(
-                "100 times the log growth of {} over {} periods in the rest of the nation, with \
-                 each industry weighted by its mean share at home.",
-                data.value, model.span
-            ));
+            .with_caption(caption(&job.spec));
         let exposure = Rows::of(&table)
             .plot(&data.unit, "instrument")
             .facet(by)
@@ -92,50 +121,41 @@ impl Kind for ShiftShare {
     }
 }
 
-#[derive(Serialize)]
-struct Instrument {
-    slice: Ref<Slice>,
-    cells: usize,
-    span: i32,
-    /// The name of the user's column.
-    unit: String,
-    time: TimeAxis,
+fn share_dates(model: &Model, prepared: &Prepared) -> Result<Shares, Fault> {
+    let base = match model.shares {
+        None | Some(ShareDates::Rule(ShareRule::Mean)) => {
+            return Ok(Shares::Mean(i32::MIN..=i32::MAX));
+        }
+        Some(ShareDates::Rule(ShareRule::Lagged)) => return Ok(Shares::Lagged),
+        Some(ShareDates::Base(base)) => base.0,
+    };
+    let within =
+        prepared.dates.iter().filter(|&&date| prepared.time.date(date).compare(base).is_eq());
+    let (&first, &last) = within.clone().min().zip(within.max()).ok_or_else(|| {
+        Fault::key(
+            "model.shares",
+            format!("is {base}, and no selected row has that date. Check `data.from` too."),
+        )
+    })?;
+    Ok(Shares::Mean(first..=last))
 }
 
-impl Step for Instrument {
-    const STAGE: &'static str = "instrument";
-    type Output = Delivery;
-
-    fn seconds(&self) -> f64 {
-        1e-7 * self.cells as f64
-    }
-
-    fn run(&self, reader: &Reader) -> Result<Delivery, Fault> {
-        let Slice { cells, totals, units, industries } = &*reader.get(self.slice)?;
-        let shifts = instrument(cells, *totals, self.span);
-        if shifts.is_empty() {
-            return Err(Fault::failed(format!(
-                "no industry has values {} periods apart, both in a unit and in the rest of the \
-                 nation; lower model.span",
-                self.span
-            )));
+fn caption(Spec { data, model }: &Spec) -> String {
+    let nation =
+        if model.leave_out == Some(false) { "the nation" } else { "the rest of the nation" };
+    let shock = match &data.shocks {
+        Some(shocks) => format!("The sum of {}", shocks.value),
+        None => format!(
+            "100 times the log growth of {} over {} periods in {nation}",
+            data.value, model.span
+        ),
+    };
+    let share = match model.shares {
+        None | Some(ShareDates::Rule(ShareRule::Mean)) => "mean share at home".to_owned(),
+        Some(ShareDates::Rule(ShareRule::Lagged)) => {
+            format!("share at home {} periods earlier", model.span)
         }
-        let terms: usize = shifts.iter().map(|shift| shift.industries as usize).sum();
-        let possible = shifts.len() * industries;
-        let skipped = (terms < possible).then(|| {
-            format!(
-                "{} of the {possible} terms in the instrument's {} rows were skipped, for a missing \
-                 value or an industry with nothing elsewhere. The other shares are not rescaled.",
-                possible - terms,
-                shifts.len()
-            )
-        });
-        let labels = units.take(&shifts.iter().map(|shift| shift.unit).collect::<Vec<_>>());
-        let keys = Table::new().with(&self.unit, labels);
-        let keys = self.time.after(keys, shifts.iter().map(|shift| shift.date));
-        let values: Vec<_> = shifts.iter().map(|shift| shift.instrument).collect();
-        Ok(Delivery::default()
-            .table("instrument", keys.with("instrument", values))
-            .warnings(skipped))
-    }
+        Some(ShareDates::Base(base)) => format!("share at home in {}", base.0),
+    };
+    format!("{shock}, with each industry weighted by its {share}.")
 }

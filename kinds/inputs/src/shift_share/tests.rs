@@ -60,6 +60,58 @@ fn refusals_name_their_cause() {
 }
 
 #[test]
+fn shares_may_be_those_of_a_base_date_or_lagged() {
+    for (shares, share) in [("2001", 0.1), ("'lagged'", 0.1), ("'2002'", 0.3)] {
+        let ran = run(JOBS, &[&format!("model.shares={shares}")]).unwrap();
+        assert!(
+            (ran.numbers("instrument", "instrument")[0] - 100.0 * share * 2_f64.ln()).abs() < 1e-12
+        );
+    }
+    assert!(run(JOBS, &["model.shares=1990"]).err().unwrap().contains("no selected row"));
+}
+
+#[test]
+fn the_saved_shares_and_shocks_make_up_the_instrument() {
+    let ran = run(JOBS, &["model.leave_out=false", "model.save=['shares','shocks']"]).unwrap();
+    let shocks = [55.0 / 80.0, 230.0 / 110.0].map(|ratio: f64| 100.0 * ratio.ln());
+    assert!(
+        ran.numbers("shocks", "shock")
+            .iter()
+            .zip(shocks)
+            .all(|(ours, truth)| (ours - truth).abs() < 1e-12)
+    );
+    assert_eq!(ran.numbers("shares", "share"), [0.3, 0.2]);
+    assert!(
+        (ran.numbers("instrument", "instrument")[0] - 0.3 * shocks[0] - 0.2 * shocks[1]).abs()
+            < 1e-12
+    );
+}
+
+#[test]
+fn outside_shocks_may_come_later_than_the_shares() {
+    let job = JOB.replace("[model]", "shocks = { table = 'imports.csv', value = 'rise' }\n[model]\nnation = 0\ntotal = 'total'\nshares = 2002");
+    let imports = "industry,year,rise\nore,2010,10\ncloth,2010,-20\ntea,2010,1\n";
+    let files = [("job.toml", job.as_str()), ("jobs.csv", JOBS), ("imports.csv", imports)];
+    let ran = Harness::of::<super::ShiftShare>().run_with(&files, &[]).unwrap();
+    assert_eq!(ran.table("instrument").to_csv(), "fips,year,instrument\n01,2010,-3\n");
+    assert!(ran.warnings().concat().contains("no shares: tea"));
+}
+
+#[test]
+fn a_nation_among_the_states_is_warned_of() {
+    let warnings = |nation: u32| {
+        let rows = [("A", 3), ("B", 4), ("C", 5), ("US", nation)]
+            .map(|(unit, jobs)| format!("{unit},ore,2001,{jobs}\n{unit},ore,2002,{jobs}\n"));
+        let table = format!("fips,industry,year,jobs\n{}", rows.concat());
+        let ran = Harness::of::<super::ShiftShare>()
+            .run_with(&[("job.toml", JOB), ("jobs.csv", &table)], &[]);
+        ran.unwrap().warnings().concat()
+    };
+    assert!(warnings(12).contains("`model.nation = \"US\"`"));
+    assert_eq!(warnings(6), "");
+}
+
+#[test]
 fn a_span_longer_than_the_data_fails() {
     assert!(run(JOBS, &["model.span=2"]).unwrap().failures().to_csv().contains("lower model.span"));
 }

@@ -111,7 +111,11 @@ impl<'a> Pipeline<'a> {
         take: &mut dyn FnMut(Frame) -> Result<(), Error>,
     ) -> Result<(), Error> {
         let Steps { selection, context, joins, .. } = &self.steps;
-        let mut take = |frame: Frame| if frame.rows() > 0 { take(frame) } else { Ok(()) };
+        let selection = *selection;
+        let mut take = |frame: Frame| match frame.rows() {
+            0 => Ok(()),
+            _ => refuse_twin_codes(&frame, selection).and_then(|()| take(frame)),
+        };
         if selection
             .required()
             .iter()
@@ -262,6 +266,30 @@ impl Steps<'_> {
         }
         Ok(if passed.len() == table.rows() { table } else { table.take(&passed) })
     }
+}
+
+/// Whoever takes batches matches their codes as numbers, and would merge `011` with `11`.
+fn refuse_twin_codes(frame: &Frame, selection: &Selection) -> Result<(), Error> {
+    let is_read =
+        |name: &&String| frame.context.definitions.iter().all(|(defined, _)| defined != *name);
+    let codes = selection
+        .codes
+        .iter()
+        .filter(is_read)
+        .filter_map(|name| Some((name.as_str(), frame.all.table.get(name)?)));
+    for (name, column) in frame.all.groups.columns().chain(frame.all.series.columns()).chain(codes)
+    {
+        if let Some([one, other]) = column.twin_codes() {
+            let own = Expr::column(name);
+            return Err(Error::new(format!(
+                "{}: `{name}` has both {one} and {other}, which this kind cannot tell apart. Define \
+                 `{name}` under [columns]: as \"concat('c', {own})\" if they are two codes, or as \
+                 \"{own} + 0\" if they are one.",
+                frame.title()
+            )));
+        }
+    }
+    Ok(())
 }
 
 /// The columns that tell rows apart, or are matched against quoted text.

@@ -233,7 +233,7 @@ fn days_that_become_one_period_are_warned_of() {
     };
     let daily = warnings("2001-07-01 2001-08-01 2001-07-04");
     assert!(daily.contains("`day`, 2001-07-01 and 2001-07-04 both count as 2001-07"), "{daily}");
-    assert!(warnings("7/1/2001 7/14/2001").contains("both count as 2001,"));
+    assert!(warnings("7/1/2001 7/14/2001").contains("both count as 2001."));
     assert_eq!(warnings("2001-01-31 2001-02-28 28.02.2001 2001-02-28T09:00 2002-02-27"), "");
 }
 

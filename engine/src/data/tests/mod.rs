@@ -1,9 +1,14 @@
+mod misreads;
+mod recipes;
+mod round_trip;
+mod series;
+mod writers;
+
 use indexmap::IndexMap;
-use isard_tables::{Error, Table};
+use isard_tables::{Contents, Error, Table};
 use serde::Deserialize;
 
 use super::loader::Reading;
-use super::testing::Files;
 use super::*;
 
 /// A job whose `[variables]` are shown for each selected row.
@@ -51,20 +56,40 @@ impl Job {
     }
 }
 
+/// Files of any format. A path matches those in the folder of its name, or with `*` those that start as it does.
+struct Folder(Vec<(String, Vec<u8>)>);
+
+impl Catalog for Folder {
+    fn open(&self, location: &Location) -> Result<Opened, Error> {
+        let path = location.to_string();
+        let start = path.split_once('*').map_or(format!("{path}/"), |(start, _)| start.to_owned());
+        let files = self.0.iter().filter(|(name, _)| *name == path || name.starts_with(&start));
+        let open = |(name, bytes): &(String, Vec<u8>)| {
+            (name.clone(), Box::new(bytes.clone()) as Box<dyn Contents>)
+        };
+        Ok(Opened::Files(files.map(open).collect()))
+    }
+}
+
 fn with_loader<T>(
     job: &str,
-    files: &[(&str, &str)],
+    files: &[(impl AsRef<str>, impl AsRef<[u8]>)],
     act: impl FnOnce(&Job, &mut Loader) -> Result<T, Error>,
 ) -> Result<(T, Reading), String> {
     let job: Job = toml::from_str(job).map_err(|error| error.to_string())?;
-    let (files, parameters) = (Files(files), IndexMap::new());
+    let files =
+        files.iter().map(|(name, bytes)| (name.as_ref().to_owned(), bytes.as_ref().to_vec()));
+    let (files, parameters) = (Folder(files.collect()), IndexMap::new());
     let mut loader = Loader::new(&files, &job.columns, &parameters);
     let outcome = act(&job, &mut loader).map_err(|error| error.to_string())?;
     Ok((outcome, loader.finish()))
 }
 
 /// The shown rows, as CSV without a header and with spaces between rows.
-fn load(job: &str, files: &[(&str, &str)]) -> Result<(String, Reading), String> {
+fn load(
+    job: &str,
+    files: &[(impl AsRef<str>, impl AsRef<[u8]>)],
+) -> Result<(String, Reading), String> {
     with_loader(job, files, |job, loader| {
         let csv = job.shown(&loader.load(&job.selection())?)?.to_csv();
         Ok(csv.lines().skip(1).collect::<Vec<_>>().join(" "))
@@ -81,6 +106,19 @@ fn panels(job: &str, text: &str) -> Result<(Vec<Panel>, Reading), String> {
 #[track_caller]
 fn assert_says(message: &str, words: &str) {
     assert!(message.contains(words), "{message}");
+}
+
+/// Asserts the rows that `job` shows of the one file `a`, and returns its warnings.
+#[track_caller]
+fn assert_shows(job: &str, file: impl AsRef<[u8]>, rows: &str) -> String {
+    let (shown, reading) = load(job, &[("a", file)]).unwrap();
+    assert_eq!(shown, rows);
+    reading.warnings.join("\n")
+}
+
+#[track_caller]
+fn assert_refused(job: &str, file: impl AsRef<[u8]>, words: &str) {
+    assert_says(&load(job, &[("a", file)]).unwrap_err(), words);
 }
 
 const PANEL: &str = "city,t,x\nLyon,2001Q3,4\nBern,2001Q2,20\nLyon,2001Q1,1\nBern,2001Q1,10\n\

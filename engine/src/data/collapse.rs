@@ -13,7 +13,7 @@ use crate::fault::counted;
 const LONGEST_GAP: i32 = 7;
 
 /// The rows of one unit in one of the new periods, in time.
-struct Span<'a> {
+struct UnitPeriod<'a> {
     period: Period,
     rows: &'a [u32],
 }
@@ -65,7 +65,8 @@ impl Collapse {
         collapsing.settle_frequency(&series, is_open)?;
         let period = |row: u32| collapsing.dates[row as usize].start_in(self.to.into());
         let spans = series.iter().flat_map(|rows| rows.chunk_by(|&a, &b| period(a) == period(b)));
-        let spans: Vec<Span> = spans.map(|rows| Span { period: period(rows[0]), rows }).collect();
+        let spans: Vec<UnitPeriod> =
+            spans.map(|rows| UnitPeriod { period: period(rows[0]), rows }).collect();
         collapsing.summarise(&spans, labels, warnings)
     }
 }
@@ -110,7 +111,7 @@ impl Collapsing<'_> {
 
     fn summarise(
         &self,
-        spans: &[Span],
+        spans: &[UnitPeriod],
         labels: &[String],
         warnings: &mut Vec<String>,
     ) -> Result<Table, Error> {
@@ -153,12 +154,12 @@ impl Collapsing<'_> {
         &self,
         name: &str,
         numbers: &[f64],
-        spans: &[Span],
+        spans: &[UnitPeriod],
         warnings: &mut Vec<String>,
     ) -> Vec<f64> {
         let (how, keeps) = (self.keys.how.of(name), self.keys.incomplete == Incomplete::Keep);
         let (mut incomplete, mut present) = (Vec::new(), Vec::new());
-        let summary = |span: &Span| {
+        let summary = |span: &UnitPeriod| {
             present.clear();
             present.extend(
                 span.rows.iter().map(|&row| row as usize).filter(|&row| !numbers[row].is_nan()),
@@ -193,7 +194,12 @@ impl Collapsing<'_> {
         values
     }
 
-    fn refuse_varying(&self, name: &str, column: &Column, spans: &[Span]) -> Result<(), Error> {
+    fn refuse_varying(
+        &self,
+        name: &str,
+        column: &Column,
+        spans: &[UnitPeriod],
+    ) -> Result<(), Error> {
         let codes = Levels::of(column).codes;
         let change = spans.iter().find_map(|span| {
             let pair = span

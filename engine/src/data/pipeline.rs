@@ -10,7 +10,7 @@ use super::context::Context;
 use super::link::Link;
 use super::open::{OpenSource, Wanted};
 use super::shape::Join;
-use super::spacing::{coarser_dates, warn_of_empty_lags};
+use super::spacing::{coarser_dates, warn_of_empty_lags, warn_of_idle_frequency};
 use super::typos::{Sought, unknown_column};
 use super::{Frame, Loader, Selection};
 use crate::fault::counted;
@@ -103,6 +103,7 @@ impl<'a> Pipeline<'a> {
             self.sources.iter().find_map(|source| source.full_dates.get(time?)).cloned();
         let frame = self.steps.run(table, Extent::Whole)?;
         warn_of_empty_lags(&frame, self.steps.selection);
+        warn_of_idle_frequency(&frame);
         Ok(frame)
     }
 

@@ -1,6 +1,6 @@
 //! How far apart the selected rows' dates are, beside how far their frequency says.
 
-use isard_tables::{Column, Expr, Period, Table};
+use isard_tables::{Column, Expr, FullDates, Period, Table};
 
 use super::frame::Frame;
 use super::selection::Selection;
@@ -51,11 +51,10 @@ pub(super) fn coarser_dates(frame: &Frame, filter: &Expr, passed: &[u32]) -> Opt
     )
 }
 
-/// Warns of a lag that finds no row at all, as when dates are further apart than their frequency.
+/// Warns of series in which a lag finds no row at all, as when dates are further apart than their frequency.
 pub(super) fn warn_of_empty_lags(frame: &Frame, selection: &Selection) {
     let (context, required) = (&frame.context, selection.required());
-    let Some(calendar) = frame.all.calendar.as_ref().filter(|calendar| calendar.has_series())
-    else {
+    let Some(calendar) = &frame.all.calendar else {
         return;
     };
     let definitions = context.needs(required.iter().flat_map(Expr::names)).definitions;
@@ -64,12 +63,30 @@ pub(super) fn warn_of_empty_lags(frame: &Frame, selection: &Selection) {
     let shortest = lengths
         .filter_map(|length| length.numbers(&Table::of_rows(1), &context.parameters).ok()?.pop());
     if let Some(periods) = shortest.filter(|periods| *periods >= 1.0).reduce(f64::min)
-        && calendar.shifted(periods as i32).iter().all(Option::is_none)
+        && let series @ [first, ..] = &calendar.out_of_step(periods as i32)[..]
     {
         let apart = counted(periods as usize, frame.all.timeline.frequency().name());
         context.warnings.add(format!(
-            "{}: no two dates of a series are {apart} apart, so every such lag, lead or difference is missing.",
-            frame.title()
+            "{}: no two dates are {apart} apart in {} series, such as the one from {}. Every such lag, \
+             lead or difference of theirs is missing.",
+            frame.title(),
+            series.len(),
+            frame.all.describe(*first)
+        ));
+    }
+}
+
+/// Warns if the job gives a frequency to full dates, and `data.time` has none.
+pub(super) fn warn_of_idle_frequency(frame: &Frame) {
+    let found = frame.all.timeline.frequency();
+    if let ([name], false) = (&frame.context.time[..], frame.all.dates.is_empty())
+        && let FullDates::At(stated) = frame.context.full_dates(name)
+        && stated != found
+    {
+        frame.context.warnings.add(format!(
+            "{}: `frequency` is \"{}\", but `{name}` has no full dates, and was read as {found}.",
+            frame.title(),
+            stated.name()
         ));
     }
 }

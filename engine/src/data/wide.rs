@@ -48,11 +48,12 @@ impl Wide {
             .filter(|(_, label)| label.is_marked)
             .map(|(heading, _)| *heading)
             .collect();
+        let read: foldhash::HashSet<&String> = labels.iter().map(|(heading, _)| *heading).collect();
         let is_left = |heading: &&String| {
             self.except.is_none()
                 && hints_at_date(heading)
                 && !used.contains(heading)
-                && labels.iter().all(|(read, _)| read != heading)
+                && !read.contains(heading)
         };
         let left: Vec<&String> = header.iter().filter(is_left).collect();
         let marked = listed(&marked)

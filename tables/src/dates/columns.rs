@@ -6,6 +6,9 @@ use super::spelling::{Piece, YEARS, marked_season, pieces};
 use crate::column::Cells;
 use crate::{Column, Frequency, Period};
 
+/// A spreadsheet's numbers for the days from 1927 to 2119.
+const SERIALS: std::ops::Range<i32> = 10_000..80_000;
+
 impl Column {
     /// The cells as dates of one frequency, or the first row that is not such a date.
     ///
@@ -33,6 +36,7 @@ impl Column {
             Cells::Periods(dates) => dates.clone(),
             Cells::Numbers { values, .. } => (full_dates.frequency())
                 .and_then(|frequency| digits_to_dates(values, frequency))
+                .or_else(|| serials_to_dates(values, full_dates))
                 .unwrap_or_else(|| numbers_to_dates(values)),
             Cells::Text(texts) => {
                 let mut evidence = DateEvidence::new(full_dates);
@@ -68,9 +72,22 @@ fn serial_month(serial: i32, to_first: i32) -> Option<Period> {
     let day = |serial: i32| {
         jiff::civil::date(1899, 12, 30).checked_add(jiff::Span::new().days(serial)).ok()
     };
-    let date = (10_000..80_000).contains(&serial).then(|| day(serial))??;
+    let date = SERIALS.contains(&serial).then(|| day(serial))??;
     (day(serial + to_first)?.day() == 1)
         .then(|| Period::month(date.year().into(), date.month().into()))
+}
+
+/// A spreadsheet's serial numbers, if the job says that they are days or weeks.
+fn serials_to_dates(numbers: &[f64], full_dates: FullDates) -> Option<Vec<Option<Period>>> {
+    let FullDates::At(frequency) = full_dates else { return None };
+    let epoch = Period::day(1899, 12, 30)?;
+    let date = |&number: &f64| match number.is_nan() {
+        true => Some(None),
+        false => SERIALS
+            .contains(&(number as i32))
+            .then(|| Some(epoch.offset(number as i32).start_in(frequency))),
+    };
+    numbers.iter().map(date).collect()
 }
 
 /// Numbers such as 20011001 as days or weeks, if any of them is one. The others are no dates.

@@ -5,8 +5,10 @@ use super::months::month_named;
 use super::spelling::{YEARS, spelled};
 use crate::{Error, Period};
 
-/// As R, the IMF and the World Bank put before a year, in small letters.
-const PREFIXES: [&str; 9] = ["year", "fy", "cy", "yr", "x", "y", "f", "v", "_"];
+/// As R, Stata and FAO put before a year, since a name cannot start with a digit.
+const PLAIN_PREFIXES: [char; 4] = ['X', 'Y', 'y', '_'];
+/// Those that could also stand for a variable, in small letters.
+const PREFIXES: [&str; 8] = ["year", "fy", "cy", "yr", "x", "y", "f", "v"];
 /// How the longer words start that say how final a figure is, in small letters.
 const STATUSES: [&str; 9] =
     ["prel", "prov", "est", "rev", "proj", "forecast", "final", "actual", "vorl"];
@@ -17,7 +19,7 @@ const ROMAN_QUARTERS: [&str; 4] = ["I", "II", "III", "IV"];
 pub struct DatedHeading {
     /// The date alone, as a cell would spell it.
     pub date: String,
-    /// Whether something follows the date, which may be a footnote or may mean another variable.
+    /// Whether it has more than the date, which may be a footnote or may mean another variable.
     pub is_marked: bool,
 }
 
@@ -30,8 +32,12 @@ impl DatedHeading {
         };
         let mut is_marked = false;
         loop {
-            if let Some(date) = date_alone(text).or_else(|| date_alone(without_prefix(text)?)) {
+            let plain = text.strip_prefix(PLAIN_PREFIXES).and_then(date_alone);
+            if let Some(date) = date_alone(text).or(plain) {
                 return Some(Self { date, is_marked });
+            }
+            if let Some(date) = without_prefix(text).and_then(date_alone) {
+                return Some(Self { date, is_marked: true });
             }
             (text, is_marked) = (without_mark(text)?.trim_end(), true);
         }

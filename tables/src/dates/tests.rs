@@ -69,6 +69,7 @@ fn full_dates_stay_apart_on_request() {
     assert_eq!(read(slashed(), Frequency::Day).unwrap(), "1986-01-02 1986-01-13");
     assert_eq!(read(slashed(), Frequency::Week).unwrap(), "1986-W01 1986-W03");
     assert_eq!(read(vec![20011001.0].into(), Frequency::TradingDay).unwrap(), "2001-10-01");
+    assert_eq!(read(vec![37_166.0].into(), Frequency::Day).unwrap(), "2001-10-02");
     assert_eq!(read(vec!["1/2/1986", "1/3/1986"].into(), Frequency::Day), Err(0_usize));
     assert_eq!(read(vec!["2001-02-28", "2001-02-30"].into(), Frequency::Day), Err(1));
     assert_eq!(read(vec![20010228.0, 20010230.0].into(), Frequency::Day), Err(1));

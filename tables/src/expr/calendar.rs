@@ -48,9 +48,24 @@ impl Calendar {
         self.entries.chunk_by(|a, b| a.series == b.series)
     }
 
-    /// Whether some series has several dates.
-    pub fn has_series(&self) -> bool {
-        self.series().any(|series| series.len() > 1)
+    /// A row of each series in which no two dates are `steps` periods apart, if that is so of all
+    /// series, or because its dates are evenly spaced at another step.
+    pub fn out_of_step(&self, steps: i32) -> Vec<usize> {
+        let partners = self.shifted(steps);
+        let is_alone =
+            |series: &&[Entry]| series.iter().all(|entry| partners[entry.row as usize].is_none());
+        let are_all_alone = self.series().all(|series| is_alone(&series));
+        let is_even = |series: &[Entry]| {
+            let gaps = || series.windows(2).map(|pair| pair[1].position - pair[0].position);
+            series.len() > 3
+                && gaps().min() == gaps().max()
+                && gaps().all(|gap| i64::from(steps) % gap != 0)
+        };
+        let alone = self.series().filter(is_alone);
+        alone
+            .filter(|series| are_all_alone && series.len() > 1 || is_even(series))
+            .map(|series| series[0].row as usize)
+            .collect()
     }
 
     /// For each row, the row of its series `steps` periods later (earlier if negative).

@@ -35,6 +35,7 @@ fn guesses_are_told() {
             "1959Q1,7 1959Q2,8",
             "`label_rows = 2`",
         ),
+        ("t,x\n,5\n2001,7\n2002,8\n", "2001,7 2002,8", "`label_rows = 1`"),
         ("t,x\n011,1\n11,2\n", "011,1 11,2", "both 011 and 11"),
         ("t,x\nOhio,1\nNA,2\nIowa,3\n", "Iowa,3 NA,2 Ohio,1", "`missing = [\"NA\"]`"),
         (
@@ -107,7 +108,11 @@ fn the_filter_may_pick_a_frequency_but_not_make_one() {
         "was read as years",
     );
     let warnings = assert_shows(&job("f == 'Q' and quarter(d) == 1"), file, "2001Q1, 2002Q1,");
-    assert_says(&warnings, "no two dates of a series are 1 quarter apart");
+    assert_says(&warnings, "no two dates are 1 quarter apart");
+    let longer = format!("{file}A,2003-01-01,1\nA,2004-01-01,1\n");
+    let both =
+        load("table = 'a'\nby = 'f'\ntime = 'd'\nshow = ['lag(x)']", &[("a", longer)]).unwrap().1;
+    assert_says(&both.warnings[0], "in 1 series, such as the one from f = A, 2001Q1");
 }
 
 #[test]

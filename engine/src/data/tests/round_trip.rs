@@ -318,7 +318,11 @@ fn a_table_is_read_back_from_every_format_and_layout() {
             read(&format!("{keys}, {advice}"))
         });
         if outcome != Ok(case.expected()) {
-            misread.push(format!("seed {seed}, {:?}: {outcome:?}\n  not {}", case.ways, case.expected()));
+            misread.push(format!(
+                "seed {seed}, {:?}: {outcome:?}\n  not {}",
+                case.ways,
+                case.expected()
+            ));
         }
         ways.extend(case.ways);
     }

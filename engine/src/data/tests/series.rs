@@ -41,6 +41,16 @@ fn a_lag_steps_over_a_weekend_among_trading_days_alone() {
 }
 
 #[test]
+fn a_frequency_that_finds_no_full_dates_is_told() {
+    let warnings = assert_shows(
+        "table = { path = 'a', frequency = 'day' }\ntime = 'd'\nshow = ['d']",
+        "d,x\n2001-10,1\n",
+        "2001-10",
+    );
+    assert_says(&warnings, "has no full dates, and was read as months");
+}
+
+#[test]
 fn trading_days_make_a_panel_without_holes() {
     let job = "table = { path = 'a', frequency = 'trading-day' }\ntime = 'd'\nshow = ['diff(x)']";
     assert_eq!(panels(job, DAYS).unwrap().0[0].values, ndarray::array![[[1.], [2.], [4.]]]);

@@ -69,11 +69,21 @@ pub struct Effect {
 impl Equation {
     /// What a selection of the data must provide to evaluate it.
     pub fn expressions(&self) -> impl Iterator<Item = &Expr> {
+        self.atoms().map(|atom| &atom.expression)
+    }
+
+    /// The columns whose values name levels, for `Selection::codes`.
+    pub fn codes(&self) -> impl Iterator<Item = &str> {
+        self.atoms()
+            .filter(|atom| atom.coding.is_some())
+            .filter_map(|atom| atom.expression.as_name())
+    }
+
+    fn atoms(&self) -> impl Iterator<Item = &Atom> {
         let factors = self.effects.iter().map(|effect| &effect.factor);
         let atoms = self.all_terms().chain(factors).flat_map(|product| &product.atoms);
         let slopes = self.effects.iter().flat_map(|effect| &effect.slopes);
-        let all = [&self.outcome].into_iter().chain(atoms).chain(&self.offsets).chain(slopes);
-        all.map(|atom| &atom.expression)
+        [&self.outcome].into_iter().chain(atoms).chain(&self.offsets).chain(slopes)
     }
 
     /// The terms, the instrumented terms and the instruments.

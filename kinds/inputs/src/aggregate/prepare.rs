@@ -2,7 +2,7 @@
 
 use indexmap::IndexSet;
 use isard_models::weighted::exact_sum;
-use isard_tables::{Error, Expr, Key, Table, Value};
+use isard_tables::{Error, Expr, Frequency, Key, Table, Value};
 use serde::{Deserialize, Serialize};
 
 use super::spec::{Average, Spec};
@@ -182,8 +182,9 @@ fn pool_years(frame: &Frame, average: &Average, weights: &mut [f64]) -> Result<(
             )
             .into());
     }
-    let Some(base) = (0..years.len()).find(|&year| years.key(year) == Key::period(average.base.0))
-    else {
+    // A full date stands for its month.
+    let wanted = average.base.0.start_in(average.base.0.frequency().min(Frequency::Month));
+    let Some(base) = (0..years.len()).find(|&year| years.key(year) == Key::period(wanted)) else {
         let (first, last) = (years.get(0), years.get(years.len() - 1));
         return Err(Fault::key(
             "average.base",

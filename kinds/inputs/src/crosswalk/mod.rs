@@ -136,6 +136,7 @@ fn read_link(link: &Link, loader: &mut Loader) -> Result<Pairs, Fault> {
     let selection = Selection::new("links", &link.table)
         .unit(&link.from)
         .columns([&link.to])
+        .codes([&link.to])
         .columns(&link.share);
     let frame = loader.load(&selection)?;
     let (from, to) = (frame.column(&link.from)?, frame.column(&link.to)?);

@@ -102,6 +102,7 @@ impl Ledger {
             .by(&data.by)
             .allow_repeats()
             .weight(&data.weight)
+            .codes([&data.origin, &data.destination])
             .columns(columns);
         let (mut ledger, mut incomplete) = (Self::default(), 0);
         let mut dates = BTreeSet::new();

@@ -183,6 +183,10 @@ fn load(
     for member in members {
         let equations = member.equations.iter().flat_map(|(_, equation)| equation.expressions());
         selection = selection.expressions(equations.chain(member.settings.errors.expressions()));
+        let clusters = member.settings.errors.clusters().iter().flat_map(|way| &way.atoms);
+        let factors = member.equations.iter().flat_map(|(_, equation)| equation.codes());
+        selection =
+            selection.codes(factors.chain(clusters.filter_map(|atom| atom.expression.as_name())));
     }
     Ok(loader.load(&selection.columns(exposures.iter().flat_map(|own| &own.keys)))?)
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use encoding_rs::Encoding;
 
-use super::layout::Layout;
+use super::layout::TextLayout;
 use super::profile::{self, Profile};
 use super::sample::{MAX_COLUMNS, Sample};
 use super::sheet::Sheet;
@@ -24,7 +24,7 @@ pub(super) enum Text {
 pub(super) struct Delimited {
     pub(super) text: Text,
     pub(super) separator: u8,
-    pub(super) layout: Layout,
+    pub(super) layout: TextLayout,
     pub(super) profiles: Vec<Profile>,
     pub(super) decimals: Vec<Decimal>,
     /// For each column, whether an `NA` without quotes is missing even among names.
@@ -50,7 +50,7 @@ impl Delimited {
             sample.rows.first().is_some_and(|row| super::packed_keys::is_packed_keys(&row[0]));
         let flags_are_guessed = is_eurostats && !options.flags;
         let options = ReadOptions { flags: options.flags || is_eurostats, ..options.clone() };
-        let layout = Layout::find(&sample.rows, &options)?;
+        let layout = TextLayout::find(&sample.rows, &options)?;
         let (first, width) = (layout.first_data.min(sample.rows.len()), layout.names.len());
         let profiles = Profile::of(&sample.rows[first..], width, &options);
         let decimals = match text {

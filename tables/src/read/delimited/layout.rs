@@ -17,7 +17,7 @@ type Sample = [Vec<String>];
 const HEAD_ROWS: usize = 100;
 
 /// Rows count from 0.
-pub(super) struct Layout {
+pub(super) struct TextLayout {
     pub(super) header: Option<usize>,
     pub(super) first_data: usize,
     pub(super) names: Vec<String>,
@@ -48,7 +48,7 @@ struct Study<'a> {
     usual_cells: usize,
 }
 
-impl Layout {
+impl TextLayout {
     pub(super) fn find(sample: &Sample, options: &ReadOptions) -> Result<Self, Error> {
         let study = Study::new(sample, options)?;
         let (found, looks_like_data) = study.header();
@@ -269,7 +269,7 @@ impl<'a> Study<'a> {
     fn details_under(&self, header: usize) -> Result<Option<Range<usize>>, Error> {
         let below = header + 1..self.sample.len().min(header + HEAD_ROWS);
         let details = match self.rows_before_dates(below.clone()) {
-            Some(details) if details.clone().all(|row| self.has_only_numbers(row)) => {
+            Some(details) if !self.has_text_above_numbers(details.clone()) => {
                 return Ok(Some(details));
             }
             Some(details) => details,
@@ -296,26 +296,41 @@ impl<'a> Study<'a> {
         self.profiles.iter().position(Profile::is_used).unwrap_or(0)
     }
 
-    /// The first of `rows`, if they start with words where the others have dates.
+    /// The first of `rows`, if they start with words or nothing where the others have dates.
     fn rows_before_dates(&self, rows: Range<usize>) -> Option<Range<usize>> {
         let label =
             |row: usize| self.sample[row].get(self.first_column()).map_or("", String::as_str);
         let is_dated = |row: &usize| DatedHeading::of(label(*row)).is_some();
         let details = rows.start..rows.clone().find(is_dated)?;
-        let kinds = || details.clone().map(|row| Content::of(label(row), self.options));
+        let filled_rows = details.clone().filter(|&row| filled(&self.sample[row]) > 0);
+        let labels: Vec<Content> =
+            filled_rows.map(|row| Content::of(label(row), self.options)).collect();
+        if labels.is_empty() || labels.contains(&Content::Figure) {
+            return None;
+        }
         let data = (details.end..self.sample.len()).filter(|&row| self.is_wide(row));
         let (dated, others): (Vec<usize>, Vec<usize>) = data.partition(is_dated);
-        (kinds().any(|kind| kind == Content::Words)
-            && kinds().all(|kind| kind != Content::Figure)
-            && dated.len() >= 2
-            && dated.len() >= 5 * others.len())
-        .then_some(details)
+        let are_details = match labels.contains(&Content::Words) {
+            true => dated.len() >= 5 * others.len(),
+            // Otherwise they may be data that lack a date, as later rows do.
+            false => {
+                others.is_empty()
+                    && labels.len() <= 3
+                    && details.clone().all(|row| label(row).is_empty())
+            }
+        };
+        (are_details && dated.len() >= 2).then_some(details)
     }
 
-    /// Whether the row has no text but its label.
-    fn has_only_numbers(&self, row: usize) -> bool {
-        let mut cells = self.sample[row].iter().skip(self.first_column() + 1);
-        cells.all(|cell| Content::of(cell, self.options) != Content::Words)
+    /// Whether any of `details` has text, beside its label, above a number of the rows that follow.
+    fn has_text_above_numbers(&self, details: Range<usize>) -> bool {
+        let holds = |row: &Vec<String>, column: usize, content: Content| {
+            row.get(column).is_some_and(|cell| Content::of(cell, self.options) == content)
+        };
+        (self.first_column() + 1..self.profiles.len()).any(|column| {
+            self.sample[details.clone()].iter().any(|row| holds(row, column, Content::Words))
+                && self.sample[details.end..].iter().any(|row| holds(row, column, Content::Figure))
+        })
     }
 
     /// The first of `rows`, as far as they have text in columns of numbers.

@@ -29,7 +29,7 @@ struct Parquet {
 }
 
 /// A column that is being read.
-struct Decoder {
+struct ColumnDecoder {
     column: ColumnDescPtr,
     clock: Clock,
     /// pandas' name for the frequency, if it counts periods.
@@ -63,7 +63,7 @@ pub(super) fn open(bytes: Bytes, options: &ReadOptions) -> Result<Opening, Error
 }
 
 impl Parquet {
-    fn decoder(&self, request: &Request) -> Result<Decoder, Error> {
+    fn decoder(&self, request: &Request) -> Result<ColumnDecoder, Error> {
         let column = self.file.metadata().file_metadata().schema_descr().column(request.position);
         let name = column.path().string();
         if column.max_rep_level() > 0 || column.converted_type() == ConvertedType::INTERVAL {
@@ -87,11 +87,11 @@ impl Parquet {
         } else {
             None
         };
-        Ok(Decoder { column, clock, periods })
+        Ok(ColumnDecoder { column, clock, periods })
     }
 }
 
-impl Decoder {
+impl ColumnDecoder {
     fn next(&mut self, reader: &mut ColumnReader, rows: usize) -> Result<Column, Error> {
         let decoded = guarded(FORMAT, || {
             columns::decode(reader, &self.column, rows, self.periods.is_some())
@@ -113,7 +113,7 @@ impl Decoder {
 
 impl Scan for Parquet {
     fn scan(&self, requests: &[Request], take: Take) -> Result<Findings, Error> {
-        let mut decoders: Vec<Decoder> =
+        let mut decoders: Vec<ColumnDecoder> =
             requests.iter().map(|request| self.decoder(request)).collect::<Result<_, _>>()?;
         let mut done: u32 = 0;
         for group in 0..self.file.num_row_groups() {
@@ -148,7 +148,7 @@ impl Scan for Parquet {
             })?;
         }
         Ok(Findings {
-            warnings: decoders.iter().filter_map(Decoder::warning).collect(),
+            warnings: decoders.iter().filter_map(ColumnDecoder::warning).collect(),
             ..Findings::default()
         })
     }

@@ -4,8 +4,8 @@ use foldhash::HashSet;
 use indexmap::IndexSet;
 use isard_shared::Store;
 
-use super::catalog::StoredInputs;
 use super::alike::condensed;
+use super::catalog::StoredInputs;
 use super::draft::{Draft, MOST_WARNINGS};
 use super::expected::Expected;
 use super::layout::{Layout, StageTasks};

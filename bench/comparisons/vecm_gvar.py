@@ -15,7 +15,7 @@ UNITS, QUARTERS = 26, 136
 # How many of the units have each variable. With three commodity prices there are 136 series.
 HOLDERS = {"y": 26, "Dp": 26, "eq": 19, "ep": 25, "r": 25, "lr": 12}
 GLOBALS = ["poil", "pmat", "pmetal"]
-WITH_EQUITY_RELATION, WITH_TWO_LAGS = 3, 18
+WITH_TWO_LAGS = 18
 TABLE_KEYS = {
     "responses": ["shock", "horizon", "country", "variable"],
     "variance_decomposition_by_region": ["shock", "horizon", "region", "variable"],
@@ -59,20 +59,17 @@ stability = {stability}
 """
 
 
-def simulate(rng: np.random.Generator, weights: Array) -> dict[str, Array]:
-    """Paths by date and unit. Real rates, term spreads and gaps in output are stationary."""
+def simulate(rng: np.random.Generator) -> dict[str, Array]:
+    """Paths by date and unit. Real rates and term spreads are stationary."""
     paths = {name: np.zeros((QUARTERS, UNITS)) for name in [*HOLDERS, *GLOBALS]}
     y, inflation, equity, currency, rate, long_rate, oil, materials, metals = paths.values()
-    number = np.arange(UNITS)
     for t in range(2, QUARTERS):
         common = rng.normal(size=9)
-        shocks = 0.6 * common[:, None] + rng.normal(size=(9, UNITS))
+        shocks = 1.2 * common[:, None] + rng.normal(size=(9, UNITS))
         real_rate = rate[t - 1] - inflation[t - 1]
-        gap = (y[t - 1] - weights @ y[t - 1]) * (number > 0)
-        valuation = (equity[t - 1] - y[t - 1]) * (number < WITH_EQUITY_RELATION)
-        y[t] = y[t - 1] + 0.005 + 0.2 * (y[t - 1] - y[t - 2]) - 0.15 * gap + 0.008 * shocks[0]
+        y[t] = y[t - 1] + 0.005 + 0.2 * (y[t - 1] - y[t - 2]) + 0.008 * shocks[0]
         inflation[t] = inflation[t - 1] + 0.5 * real_rate + 0.004 * shocks[1]
-        equity[t] = equity[t - 1] - 0.2 * valuation + 0.06 * shocks[2]
+        equity[t] = equity[t - 1] + 0.06 * shocks[2]
         currency[t] = currency[t - 1] + 0.04 * shocks[3]
         rate[t] = rate[t - 1] - 0.05 * real_rate + 0.001 * shocks[4]
         long_rate[t] = long_rate[t - 1] + 0.2 * (rate[t - 1] - long_rate[t - 1]) + 5e-4 * shocks[5]
@@ -91,7 +88,7 @@ def write_job(folder: Path, replicates: int, stability: bool) -> Path:
     names = np.array([f"c{unit:02}" for unit in range(UNITS)])
     sizes = 1 / np.arange(1, UNITS + 1)
     trade = sizes * rng.uniform(0.2, 1.8, (UNITS, UNITS)) * (1 - np.eye(UNITS))
-    paths = simulate(rng, trade / trade.sum(1, keepdims=True))
+    paths = simulate(rng)
     periods = pd.period_range("1979Q2", periods=QUARTERS, freq="Q")
     keys = {"country": np.tile(names, QUARTERS), "period": periods.repeat(UNITS)}
     panel = pd.DataFrame(keys | {name: values.ravel() for name, values in paths.items()})
@@ -104,9 +101,8 @@ def write_job(folder: Path, replicates: int, stability: bool) -> Path:
 
     units = []
     for unit, name in enumerate(names):
-        rank = (unit > 0) + sum(
-            unit < n for n in (HOLDERS["r"], HOLDERS["lr"], WITH_EQUITY_RELATION)
-        )
+        # Relations beyond the true ones make 66 in all, and some draws unstable, as real data do.
+        rank = (unit < HOLDERS["r"]) + (unit < HOLDERS["lr"]) + 1 + (unit < 2)
         units += [f"{name}.rank = {rank}", f"{name}.lags = [{1 + (unit < WITH_TWO_LAGS)}, 1]"]
     text = JOB.format(
         variables="\n".join(f'{name} = "{name}"' for name in HOLDERS),

@@ -14,6 +14,8 @@ use crate::var::{Condition, DependentCondition, Var};
 
 /// Unit roots belong to the model, so only a modulus above this is unstable.
 pub(super) const LARGEST_STABLE_MODULUS: f64 = 1.0001;
+/// The most that one residual may move a series at once, both in standard deviations.
+const LARGEST_MULTIPLIER: f64 = 1e10;
 /// The horizon at which a shock's effect is taken to be permanent.
 const LONG_RUN: u32 = 999;
 
@@ -51,14 +53,24 @@ impl Solution {
         let slopes: Vec<_> = lagged.map(|slopes| product(slopes, links.view())).collect();
         let (var, inverse) = Var::from_structural(stacked.present(links.view()).view(), &slopes)
             .map_err(|_| Error::Singular)?;
-        Ok(Self {
+        let solution = Self {
             var,
             drift: product(inverse.view(), in_levels.drift.view()),
             inverse,
             relations: stacked.relations_of(links.view()),
             series: series.to_owned(),
             residuals: stacked.residuals(&Sample::new(model.links.apply(series)), model.order),
-        })
+        };
+        // Rounding can carry a singular G₀ through its factorisation, and leaves a huge inverse.
+        let scales = solution.scales();
+        let is_huge = |((row, column), entry): ((usize, usize), &f64)| {
+            entry.abs() * scales[column] > LARGEST_MULTIPLIER * scales[row]
+        };
+        if solution.inverse.indexed_iter().any(is_huge) {
+            Err(Error::Singular)
+        } else {
+            Ok(solution)
+        }
     }
 
     /// The root mean square of each series' ζ.

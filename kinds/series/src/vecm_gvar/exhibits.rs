@@ -4,8 +4,8 @@ use indexmap::{IndexMap, IndexSet};
 use isard_common::bands;
 use isard_engine::Fault;
 use isard_engine::kind::{Job, Results};
+use isard_tables::Table;
 use isard_tables::exhibit::{Exhibit, Plot, Rows, heading};
-use isard_tables::{Column, Table};
 
 use super::directory::Directory;
 use super::prepare::Prepared;
@@ -107,25 +107,18 @@ fn texts(table: &Table, column: &str) -> Result<Vec<String>, Fault> {
 }
 
 /// Cells by row and column as a table, whose first column has the rows' names under `heading`.
-fn pivot<T: Clone>(
-    heading: &str,
-    cells: impl IntoIterator<Item = (String, String, T)>,
-    blank: &T,
-) -> Table
-where
-    Vec<T>: Into<Column>,
-{
-    let (mut rows, mut columns) = (IndexSet::new(), IndexMap::<String, Vec<T>>::new());
+fn pivot(heading: &str, cells: impl IntoIterator<Item = (String, String, String)>) -> Table {
+    let (mut rows, mut columns) = (IndexSet::new(), IndexMap::<String, Vec<String>>::new());
     for (row, column, value) in cells {
         let (row, column) = (rows.insert_full(row).0, columns.entry(column).or_default());
-        column.resize(column.len().max(row + 1), blank.clone());
+        column.resize(column.len().max(row + 1), String::new());
         column[row] = value;
     }
     let count = rows.len();
     // The space keeps the heading apart from any variable's name.
-    let table = Table::new().with(format!("{heading} "), Column::from(Vec::from_iter(rows)));
+    let table = Table::new().with(format!("{heading} "), Vec::from_iter(rows));
     columns.into_iter().fold(table, |table, (name, mut cells)| {
-        cells.resize(count, blank.clone());
+        cells.resize(count, String::new());
         table.with(name, cells)
     })
 }
@@ -247,8 +240,7 @@ impl Report<'_> {
         let (units, variables) = (texts(table, self.unit)?, texts(table, "variable")?);
         let cells =
             (0..table.rows()).map(|row| (units[row].clone(), variables[row].clone(), cell(row)));
-        let mut columns: Vec<_> =
-            pivot(&heading(self.unit), cells, &String::new()).into_columns().collect();
+        let mut columns: Vec<_> = pivot(&heading(self.unit), cells).into_columns().collect();
         let position = |name: &str| {
             self.directory.variables.iter().position(|own| own == name.trim_end_matches(".star"))
         };
@@ -299,7 +291,7 @@ impl Report<'_> {
         let cells = counts.into_iter().map(|((test, variable), (rejected, of))| {
             (test, variable, format!("{rejected} of {of}"))
         });
-        let table = pivot("Test", cells, &String::new());
+        let table = pivot("Test", cells);
         Ok((table.rows() > 0).then(|| {
             verbatim(&table, "stability", "Rejections of parameter stability").with_caption(
                 "Equations whose statistic exceeds its 5% value from the bootstrap. The robust tests allow for \
@@ -381,7 +373,11 @@ impl Report<'_> {
     }
 
     fn regional_responses(&self, table: &Table, (number, shock): (usize, &str)) -> Exhibit {
-        let plot = self.fan(Rows::of(table).only("shock", shock)).facet(["variable", "region"]);
+        let shown = [self.main, &self.job.spec.responses.shocks[shock].variable];
+        let rows = Rows::of(table)
+            .only("shock", shock)
+            .keep("variable", |name| shown.contains(&&*name.to_string()));
+        let plot = self.fan(rows).facet(["variable", "region"]);
         let names =
             (format!("responses_{number}_by_region"), format!("Responses to {shock}, by region"));
         self.response_chart(plot, names, shock, ", averaged by size")
@@ -426,7 +422,11 @@ impl Report<'_> {
             let rows = (0..table.rows())
                 .filter(|&row| shown.contains(&horizons[row]) && sources[row] == sources[source]);
             cells.extend(rows.map(|row| {
-                (sources[row].clone(), format!("h = {}", horizons[row]), 100.0 * shares[row])
+                (
+                    sources[row].clone(),
+                    format!("h = {}", horizons[row]),
+                    format!("{:.1}", 100.0 * shares[row]),
+                )
             }));
         }
         let overlap = match self.job.spec.responses.identification {
@@ -434,11 +434,7 @@ impl Report<'_> {
             _ => " Correlated innovations overlap, so the shares need not sum to 100.",
         };
         let title = format!("Sources of the forecast error variance of {}", self.target(shock));
-        Ok(verbatim(
-            &pivot("Innovation", cells, &f64::NAN),
-            &format!("decomposition_{number}"),
-            &title,
-        )
-        .with_caption(format!("In percent, for the largest at horizon {last}.{overlap}")))
+        Ok(verbatim(&pivot("Innovation", cells), &format!("decomposition_{number}"), &title)
+            .with_caption(format!("In percent, for the largest at horizon {last}.{overlap}")))
     }
 }

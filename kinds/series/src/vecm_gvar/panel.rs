@@ -19,8 +19,8 @@ pub(super) struct RaggedPanel {
     /// Sorted.
     pub(super) units: Column,
     pub(super) dates: Vec<Period>,
-    /// By unit and variable.
-    pub(super) variables: Vec<Vec<Option<Vec<f64>>>>,
+    /// By unit and variable. A hole is refused only if the model uses the series.
+    pub(super) variables: Vec<Vec<Result<Option<Vec<f64>>, Fault>>>,
     pub(super) globals: Vec<Vec<f64>>,
 }
 
@@ -81,7 +81,7 @@ impl Evaluated<'_> {
         let (mut units, mut variables) = (Vec::new(), Vec::new());
         for own in rows.chunk_by(|&a, &b| self.levels.codes[a] == self.levels.codes[b]) {
             let series = |variable: usize| self.series(&group, own, variable, &span);
-            variables.push((0..self.spec.variables.len()).map(series).collect::<Result<_, _>>()?);
+            variables.push((0..self.spec.variables.len()).map(series).collect());
             units.push(self.levels.codes[own[0]]);
         }
         let globals = (self.spec.variables.len()..self.values.len())
@@ -175,7 +175,7 @@ impl Evaluated<'_> {
             Some((_, date)) => {
                 let (name, unit) = (self.name(variable), self.unit(rows[0]));
                 let subject = format!("`{name}` of {unit}{}", within(group));
-                Err(self.hole(subject, date, span, "empty that series on all dates"))
+                Err(self.hole(subject, date, span, "leave it out of that unit's `domestic`"))
             }
         }
     }

@@ -273,15 +273,20 @@ impl Units {
     }
 
     /// The mean by size over the unit's members that have the variable.
-    fn series(&self, panel: &RaggedPanel, Label { unit, variable }: Label) -> Option<Vec<f64>> {
-        let own = |member: usize| {
-            Some((self.sizes[0][member], panel.variables[member][variable].as_ref()?))
-        };
-        let members: Vec<_> = self.members(unit).filter_map(own).collect();
+    fn series(
+        &self,
+        panel: &RaggedPanel,
+        Label { unit, variable }: Label,
+    ) -> Result<Option<Vec<f64>>, Fault> {
+        let mut members = Vec::new();
+        for member in self.members(unit) {
+            let values = panel.variables[member][variable].as_ref().map_err(Fault::clone)?;
+            members.extend(values.as_ref().map(|values| (self.sizes[0][member], values)));
+        }
         let total: f64 = members.iter().map(|(size, _)| size).sum();
         let mean =
             |date: usize| members.iter().map(|(size, values)| size / total * values[date]).sum();
-        (!members.is_empty()).then(|| (0..panel.dates.len()).map(mean).collect())
+        Ok((!members.is_empty()).then(|| (0..panel.dates.len()).map(mean).collect()))
     }
 }
 
@@ -302,7 +307,7 @@ fn endogenous(
                 continue;
             }
             let Some(global) = variable.checked_sub(first_global) else {
-                series.extend(units.series(panel, label).map(|values| (label, values)));
+                series.extend(units.series(panel, label)?.map(|values| (label, values)));
                 continue;
             };
             if let Some(other) = owners[global].replace(name) {

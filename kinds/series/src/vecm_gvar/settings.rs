@@ -260,7 +260,7 @@ impl Modeller<'_> {
         if let Some((key, name)) = feedback.chain(lags).find(|(_, name)| !globals.contains(name)) {
             return Err(unknown(
                 &format!("model.dominant.{key}"),
-                ("global without an owner", name),
+                ("global in the dominant unit", name),
                 &globals,
             ));
         }

@@ -5,7 +5,7 @@ use isard_common::code::Code;
 use isard_common::neighbours::Scheme;
 use isard_engine::data::{Expr, Names, Sources, data_section};
 use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, de};
 
 use crate::var::forecast::{Conditions, Origins};
 use crate::var::{Cumulative, KeyColumns};
@@ -82,7 +82,7 @@ pub(super) struct Model {
 #[derive(Serialize, Deserialize, JsonSchema)]
 #[schemars(deny_unknown_fields)]
 pub(super) struct Weighting {
-    #[serde(flatten)]
+    #[serde(flatten, deserialize_with = "scheme")]
     pub(super) scheme: Scheme,
     /// The table's column of years.
     pub(super) year: Option<String>,
@@ -92,6 +92,13 @@ pub(super) struct Weighting {
     pub(super) window: Option<u16>,
     /// The year whose moving weights solve the model. By default, the sample's last.
     pub(super) solve: Option<i32>,
+}
+
+/// A scheme is left with the unknown keys, and its list of known ones lacks those of [`Weighting`].
+fn scheme<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Scheme, D::Error> {
+    const ALL: &str = "`to`, `value`, `year`, `years`, `window`, `solve`";
+    Scheme::deserialize(deserializer)
+        .map_err(|error| de::Error::custom(error.to_string().trim().replace("`to`, `value`", ALL)))
 }
 
 /// What `[model]` says of all units, for one.

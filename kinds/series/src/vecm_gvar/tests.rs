@@ -1,5 +1,5 @@
 use isard_engine::testing::{self, Harness, Ran, assert_close, assert_says, numbers, texts, warns};
-use isard_tables::Table;
+use isard_tables::{Period, Table};
 
 use super::{VecmGvar, example};
 
@@ -30,13 +30,8 @@ struct Files(Vec<(&'static str, String)>);
 
 impl Files {
     fn new() -> Self {
-        let is_kept = |line: &&str| {
-            !line.contains(",19")
-                && !["Dorn", "Estria", "Galen", "Hesper"].iter().any(|name| line.starts_with(name))
-        };
         let mut files = example::files();
         files[0].1 = JOB.to_owned();
-        files[1].1 = files[1].1.lines().filter(is_kept).map(|line| format!("{line}\n")).collect();
         Self(files)
     }
 
@@ -173,7 +168,7 @@ fn an_origin_forecasts_as_a_sample_that_ends_there_and_a_longer_sample_reuses_it
     let longer = harness.run_with(&files.0, &job("data.to='2019Q4'")).unwrap();
     assert_eq!(longer.computed("fit"), 1);
     let short = files.run(&["data.to='2018Q2'", "forecast.horizon=2"]);
-    let earlier = rows(&longer, "forecasts", &[("origin", "2018Q2")]);
+    let earlier = longer.table("forecasts").matching("origin", Period::quarter(2018, 2)).unwrap();
     assert_close(&numbers(&earlier, "estimate"), &short.numbers("forecasts", "estimate"));
     assert_eq!(longer.table("forecast_accuracy").rows(), 16 * 2 * 2);
 }
@@ -194,11 +189,12 @@ fn a_series_floor_overrides_its_variables_and_a_global_may_be_bound_without_its_
 #[test]
 fn a_test_with_too_few_dates_leaves_empty_cells_and_a_warning() {
     let ran = Files::new().run(&[
-        "data.from='2015Q1'",
+        "data.from='2014Q3'",
+        "model.rank=2",
         "model.foreign=['y', 'r', 'poil']",
         "model.lags=[2, 1]",
         "tests.unit_root_lags=9",
-        "tests.serial_lags=9",
+        "tests.serial_lags=10",
     ]);
     for (table, column, test) in [
         ("stability", "statistic", "stability tests"),
@@ -214,7 +210,8 @@ fn a_test_with_too_few_dates_leaves_empty_cells_and_a_warning() {
 #[test]
 fn an_explosive_model_warns_and_has_no_cycles() {
     let ran = Files::new().run(&[
-        "variables.y='exp(12 * log(gdp) - 60) + 100 * rate'",
+        "variables.y=\"log(gdp) * 1.1 ^ (date() - '2005Q1')\"",
+        "model.foreign=['poil']",
         "model.rank=3",
         "model.case=3",
         "bootstrap.replicates=2",
@@ -270,7 +267,7 @@ fn wrong_names_are_refused_with_their_key() {
         ("model.domestic=['gdp']", "model.domestic", "gdp"),
         ("model.units.Istra.domestic=['y', 'eq']", "model.units.Istra.domestic", "eq"),
         ("model.weights_for.gdp={ scheme = 'equal' }", "model.weights_for", "gdp"),
-        ("model.weights.yeers=[2015, 2016]", "model.weights", "yeers"),
+        ("model.weights.yeers=[2015, 2016]", "model.weights.yeers", "`years`"),
         ("model.dominant.feedback=['poil']", "model.dominant.feedback", "poil"),
         ("model.dominant.feedback={ gold = ['y'] }", "model.dominant.feedback", "gold"),
         (
@@ -318,15 +315,7 @@ fn a_model_that_cannot_be_estimated_is_refused_with_its_cause() {
     let short = ["data.from='2016Q1'", "model.foreign=['poil']"];
     let all_at_once =
         "forecast={ horizon = 1, conditions = { poil = [4], 'dominant.poil' = [3] } }";
-    // The world's two countries have one exchange rate, which each takes as given.
-    let mirrored = [
-        "data.filter=\"country < 'C'\"",
-        "variables.eq=\"if(country == 'Aland', 1, -1) * log(oil)\"",
-        "globals={}",
-        "model.units.Aland={ domestic = ['eq'], foreign = ['eq'] }",
-        "responses.shocks={}",
-    ];
-    let cases: [(&[&str], &[&str]); 19] = [
+    let cases: [(&[&str], &[&str]); 18] = [
         (&["model.domestic=['y', 'poil']"], &["`poil`", "both Aland and Belor"]),
         (&["model.domestic=['eq']"], &["Istra has no series"]),
         (&["model.weights.years=[2010, 2016]"], &["`model.weights`", "2010"]),
@@ -349,7 +338,6 @@ fn a_model_that_cannot_be_estimated_is_refused_with_its_cause() {
             &["Belor.relations", "dependent"],
         ),
         (&many, &["rank of Aland", "8 foreign"]),
-        (&mirrored, &["Aland", "collinear"]),
         (&[all_at_once], &["`forecast.conditions` are dependent", "`poil`", "2020Q1"]),
         (
             &[short[0], short[1], "responses.identification='orthogonal'"],
@@ -366,4 +354,28 @@ fn a_model_that_cannot_be_estimated_is_refused_with_its_cause() {
         ),
     ];
     cases.into_iter().for_each(|(settings, words)| files.refuses(settings, words));
+}
+
+#[test]
+fn a_hole_in_a_series_that_the_model_leaves_out_does_no_harm() {
+    let files = Files::new().set("countries.csv", "Belor,2010Q2", 5, "");
+    assert_eq!(
+        files.run(&["model.units.Belor.domestic=['y', 'r']"]).numbers("fit", "series"),
+        [14.0]
+    );
+}
+
+/// The changes are a = 5 ± 1 and b = a − 1 ± 2, with orthogonal signs. Then b's slope on a is 1, and
+/// so is that of a on b without an intercept.
+#[test]
+fn equations_that_only_repeat_each_other_are_refused() {
+    let job = "kind = 'vecm-gvar'\ndata = { panel = 'panel.csv', unit = 'unit', time = 'year' }\n\
+               variables.x = 'x'\n[model]\nweights.scheme = 'equal'\nrank = 0\ncase = 3\nunits.a.case = 2";
+    let (mut panel, mut a, mut b) = ("unit,year,x\n".to_owned(), 0, 0);
+    for year in 1980..=2020 {
+        panel += &format!("a,{year},{a}\nb,{year},{b}\n");
+        (a, b) = (a + [6, 4][year % 2], b + [7, 5, 3, 1][year % 4]);
+    }
+    Files(vec![("job.toml", job.to_owned()), ("panel.csv", panel)])
+        .refuses(&[], &["G₀ is singular"]);
 }

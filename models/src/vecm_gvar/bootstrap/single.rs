@@ -68,6 +68,11 @@ impl Matrix {
         self.storage.fill(0.0);
     }
 
+    /// Frobenius's norm.
+    pub(super) fn norm(&self) -> f64 {
+        f64::from(self.column_products(self).iter().sum::<f32>()).sqrt()
+    }
+
     pub(super) fn trace(&self) -> f64 {
         (0..self.rows).map(|index| f64::from(self.row(index)[index])).sum()
     }
@@ -84,7 +89,7 @@ impl Matrix {
                     for ((sums, own), other) in
                         lines_mut(&mut sums).zip(lines(own)).zip(lines(other))
                     {
-                        *sums = std::array::from_fn(|at| sums[at] + own[at] * other[at]);
+                        add_products(sums, own, other);
                     }
                 }
             },
@@ -103,7 +108,7 @@ impl Matrix {
                 for &Entry { row, column, value } in sparse {
                     let sums = lines_mut(&mut cells[column * stride..][..stride]);
                     for (sums, terms) in sums.zip(lines(&right[row * stride..][..stride])) {
-                        *sums = std::array::from_fn(|at| sums[at] + value * terms[at]);
+                        add_products(sums, &[value; LINE], terms);
                     }
                 }
             },
@@ -119,6 +124,16 @@ impl Matrix {
     pub(super) fn set_lower_product(&mut self, left: &Self, right: &Self) {
         instruction_set().dispatch(Product { result: self, left, right, is_lower: true });
     }
+}
+
+#[inline(always)]
+fn add_products(sums: &mut [f32; LINE], left: &[f32; LINE], right: &[f32; LINE]) {
+    // Copies show the compiler that the lines do not overlap.
+    let (mut totals, left, right) = (*sums, *left, *right);
+    for at in 0..LINE {
+        totals[at] += left[at] * right[at];
+    }
+    *sums = totals;
 }
 
 #[inline(always)]
@@ -161,6 +176,7 @@ impl pulp::WithSimd for Product<'_> {
 
 impl Product<'_> {
     /// Computes the columns in `WIDTH` registers from the `first`, and returns `WIDTH`.
+    #[expect(clippy::needless_range_loop, reason = "loops of fixed length unroll into registers")]
     #[inline(always)]
     fn panel<S: Simd, const WIDTH: usize>(&mut self, simd: S, first: usize) -> usize {
         let (left, stride) = (self.left, self.right.stride / S::F32_LANES);
@@ -172,16 +188,18 @@ impl Product<'_> {
         {
             let reach = if self.is_lower { (index + 1) * TILE_ROWS } else { left.columns };
             let depth = reach.min(left.columns);
-            let [a, b, c, d] = [0, 1, 2, 3].map(|row| &tile[row * left.stride..][..depth]);
+            let mut rows = [&tile[..depth]; TILE_ROWS];
+            for at in 1..TILE_ROWS {
+                rows[at] = &tile[at * left.stride..][..depth];
+            }
             let mut sums = [[simd.splat_f32s(0.0); WIDTH]; TILE_ROWS];
-            let factors = a.iter().zip(b).zip(c).zip(d);
-            for ((((&a, &b), &c), &d), row) in factors.zip(right.chunks_exact(stride)) {
-                let row = &row[first..first + WIDTH];
-                let factors = [a, b, c, d];
+            for inner in 0..depth {
+                let terms = &right[inner * stride + first..][..WIDTH];
                 for at in 0..TILE_ROWS {
-                    let factor = simd.splat_f32s(factors[at]);
+                    let factor = simd.splat_f32s(rows[at][inner]);
                     for column in 0..WIDTH {
-                        sums[at][column] = simd.mul_add_f32s(factor, row[column], sums[at][column]);
+                        sums[at][column] =
+                            simd.mul_add_f32s(factor, terms[column], sums[at][column]);
                     }
                 }
             }

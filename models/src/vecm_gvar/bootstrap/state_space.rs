@@ -12,9 +12,12 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use ndarray::{Array1, Array2, Array3, ArrayView1, ArrayView2, Axis, aview1, s};
+use rand::RngExt;
+use rand_distr::StandardNormal;
 
 use super::single::{Entry, Matrix};
 use crate::linalg::{self, product};
+use crate::random::{Replicate, Seed};
 use crate::vecm_gvar::error::Regressor;
 use crate::vecm_gvar::least_squares::Regression;
 use crate::vecm_gvar::responses::{Combination, Identified, Propagated, Request};
@@ -171,23 +174,26 @@ impl StateSpace<'_> {
     /// Whether no root exceeds the largest stable modulus, or `None` if that is too close to call.
     ///
     /// The spectral radius of a matrix of order n is at most its norm, and at least its trace over
-    /// n. Repeated squaring soon brings one of these bounds to the right side.
+    /// n. Repeated squaring brings one of these bounds to the right side. Most stable systems are
+    /// known sooner, because the powers wipe out a few random vectors.
     pub(super) fn is_stable(&self) -> Option<bool> {
         const MOST_SQUARINGS: usize = 17;
+        /// From here on, a power moves the vectors further than the same work on squaring would.
+        const FIRST_PROBED: usize = 4;
         let states = self.on_states.columns;
         let [mut power, mut next] = [(); 2].map(|()| Matrix::zeros(states, states));
         power.add_transposed(&self.slopes, &self.on_states);
         self.carried.iter().for_each(|entry| power.row_mut(entry.column)[entry.row] += entry.value);
-        let mut limit = LARGEST_STABLE_MODULUS;
-        for _ in 0..=MOST_SQUARINGS {
+        let (mut limit, mut probes) = (LARGEST_STABLE_MODULUS, Probes::new(states));
+        for squarings in 0..=MOST_SQUARINGS {
             isard_stop::check();
-            let norm = f64::from(power.column_products(&power).iter().sum::<f32>()).sqrt();
+            let norm = power.norm();
             if !norm.is_finite() {
                 return None;
-            } else if norm <= limit {
-                return Some(true);
             } else if power.trace().abs() > states as f64 * limit {
                 return Some(false);
+            } else if norm <= limit || (squarings >= FIRST_PROBED && probes.vanish_under(&power)) {
+                return Some(true);
             }
             next.set_product(&power, &power);
             std::mem::swap(&mut power, &mut next);
@@ -296,5 +302,44 @@ impl StateSpace<'_> {
 fn add_product(sums: &mut [f32], sparse: &[Entry], vector: &[f32]) {
     for row in sparse.chunk_by(|a, b| a.row == b.row) {
         sums[row[0].row] += row.iter().map(|entry| entry.value * vector[entry.column]).sum::<f32>();
+    }
+}
+
+/// Four vectors of standard normal entries, carried through ever higher powers of a matrix.
+///
+/// Their part along a root of modulus 1 or more never shrinks. It starts as four standard normals,
+/// so the chance that it is as small as [`Self::VANISHED`] is about one in a billion.
+struct Probes {
+    vectors: Matrix,
+    next: Matrix,
+}
+
+impl Probes {
+    const VANISHED: f64 = 0.01;
+
+    fn new(states: usize) -> Self {
+        let mut stream = Seed::new(0).stream(Replicate(0));
+        let normals = Array2::from_shape_simple_fn((4, states), || stream.sample(StandardNormal));
+        Self { vectors: Matrix::rounded(normals.view()), next: Matrix::zeros(4, states) }
+    }
+
+    /// Applies `power` for as long as that shrinks the vectors, up to the cost of one squaring.
+    fn vanish_under(&mut self, power: &Matrix) -> bool {
+        const AT_ONCE: usize = 4;
+        let mut last = f64::INFINITY;
+        for _ in 0..power.rows / (self.vectors.rows * AT_ONCE) {
+            for _ in 0..AT_ONCE {
+                self.next.set_product(&self.vectors, power);
+                std::mem::swap(&mut self.vectors, &mut self.next);
+            }
+            let norm = self.vectors.norm();
+            if norm < Self::VANISHED {
+                return true;
+            } else if norm.is_nan() || norm >= last {
+                break;
+            }
+            last = norm;
+        }
+        false
     }
 }

@@ -220,6 +220,9 @@ impl Format {
         let median = sizes.get(sizes.len() / 2).copied().unwrap_or(0.0);
         let spread = sizes.last().zip(sizes.first()).map_or(0.0, |(high, low)| high - low);
         let most = decimals_for(spread, 1).clamp(decimals_for(median, 3), decimals_for(median, 5));
+        // A 1.3 among hundreds must not become a 1.
+        let most =
+            most.max(sizes.iter().map(|&size| decimals_for(size, 2).min(2)).max().unwrap_or(0));
         let needed = sizes.iter().map(|&size| exact_decimals(size, 10)).max().unwrap_or(0);
         let decimals = needed.min(most).min(MAX_DECIMALS);
         // Smaller whole numbers may be years or codes, which take no commas.
@@ -266,6 +269,12 @@ mod tests {
         let grid = Grid { header: vec![String::new(); header], rows, footer: Vec::new() };
         let line = |line: &Line| line.entries.iter().map(|entry| entry.text.clone()).collect();
         blocks(&grid).iter().flat_map(|block| &block.body).map(line).collect()
+    }
+
+    #[test]
+    fn a_small_number_among_large_ones_keeps_two_digits() {
+        let rows = [412.31, 1.27, 202.0].map(|number| vec![Cell::Number(number)]).to_vec();
+        assert_eq!(texts(1, rows), [["412.3"], ["1.3"], ["202.0"]]);
     }
 
     #[test]

@@ -47,7 +47,9 @@ pub(super) fn links(upstream: &Json) -> Vec<(String, String)> {
         let title = job["title"].as_str().or(job["job_file"].as_str()).unwrap_or(folder);
         (format!("{folder}/{}", super::REPORT), title.to_owned())
     };
-    upstream.as_object().into_iter().flatten().map(link).collect()
+    let mut links: Vec<_> = upstream.as_object().into_iter().flatten().map(link).collect();
+    links.sort_by(|one, other| one.1.cmp(&other.1));
+    links
 }
 
 /// The page has no time or count of tasks, so the same job gives the same bytes.

@@ -130,7 +130,7 @@ impl View<'_> {
     fn annotations(&self, canvas: &mut Canvas, chart: &Chart, panel: &Panel) {
         let radius = radii(chart, self.area);
         let bubbles = panel.points().map(|point| (self.centre(self.region(point)), radius(point)));
-        canvas.bubbles(bubbles, Pen::new(INK, 0.0).faded(0.7));
+        canvas.bubbles(bubbles, Pen::new("#ff7f2a", 0.0).faded(0.85));
         self.labels(canvas, chart, panel);
     }
 

@@ -81,7 +81,7 @@ pub(super) fn label_points(
     points: &[(Spot, Option<&str>)],
     radius: f64,
 ) {
-    let font = Font::NOTE;
+    let font = Font::NOTE.with_halo();
     let around = |&((x, y), _): &(Spot, _)| {
         Area::between((x - radius, y - radius), (x + radius, y + radius))
     };

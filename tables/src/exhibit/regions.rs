@@ -50,13 +50,16 @@ impl Atlas {
         chart.colour_label = label.to_owned();
         chart.panels =
             vec![Panel { traces: vec![Trace { points, ..Trace::default() }], ..Panel::default() }];
-        Exhibit::new(
-            name,
-            title,
-            (unmatched.rows > 0).then_some(note).as_slice(),
-            Body::Chart(chart),
-        )
+        let notes: Vec<String> =
+            (unmatched.rows > 0).then_some(note).into_iter().chain(grey_note(&chart)).collect();
+        Exhibit::new(name, title, &notes, Body::Chart(chart))
     }
+}
+
+/// The caption's sentence, if some panel leaves a region unfilled.
+pub(super) fn grey_note(chart: &Chart) -> Option<String> {
+    let has_grey = chart.panels.iter().any(|panel| panel.points().count() < chart.regions.len());
+    has_grey.then(|| "Grey places have no value.".to_owned())
 }
 
 /// A map without points, framed on the features whose `properties` match some row of `keys`, and

@@ -62,11 +62,14 @@ fn levels(spec: &Spec, table: &Table) -> Exhibit {
         ("p90_p10", "90–10"),
         ("p75_p25", "75–25"),
         ("cv", "CV"),
+        ("mean_p90_p10", "Mean 90–10"),
+        ("mean_p75_p25", "Mean 75–25"),
+        ("mean_cv", "Mean CV"),
         ("n", "Places"),
     ];
     headed(Rows::of(table).columns(&spec.data.by[..]), &columns)
         .table("levels", "Levels across places")
-        .with_caption(format!("Statistics of each place's mean of {} over time.", spec.model.value))
+        .with_caption(format!("Statistics of each place's mean of {} over time. The means of the three measures are instead taken at each date, and then averaged.", spec.model.value))
 }
 
 fn unit_roots(table: &Table) -> Exhibit {

@@ -96,7 +96,7 @@ impl Kind for Spatial {
         prepared: &Prepared,
         reader: &Reader,
     ) -> Result<Vec<String>, Fault> {
-        point(job).check(&*reader.get(prepared.geography)?)
+        point(job).check_unless_repeated(prepared.geography, reader)
     }
 
     fn outline(job: &Job<Spec>, prepared: &Prepared) -> Outline {

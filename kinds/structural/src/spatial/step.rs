@@ -1,5 +1,6 @@
 //! One sweep point, from expressions to tables.
 
+use std::cell::RefCell;
 use std::sync::LazyLock;
 
 use indexmap::IndexMap;
@@ -16,7 +17,7 @@ use super::remoteness::Census;
 use super::spec::{self, ALLOCATION, Counterfactual, FUNDAMENTALS, Model, Observed, Regressions};
 use super::{MOMENTS, regressions};
 use isard_engine::Fault;
-use isard_engine::step::{Delivery, Reader, Ref, Step};
+use isard_engine::step::{Delivery, Reader, Ref, Step, encode};
 
 /// The solve should return the observed places to rounding; beyond this it found another equilibrium.
 const SAME_PLACES: f64 = 1e-6;
@@ -49,8 +50,42 @@ pub(super) struct Point {
 }
 
 impl Point {
+    /// As [`Point::check`]. Consecutive points often differ only in the model's elasticities, which
+    /// no expression sees, so each thread remembers its last check.
+    pub(super) fn check_unless_repeated(
+        &self,
+        geography: Ref<Geography>,
+        reader: &Reader,
+    ) -> Result<Vec<String>, Fault> {
+        thread_local!(static LAST: RefCell<(Vec<u8>, Vec<String>)> = RefCell::default());
+        let Self {
+            parameters,
+            model,
+            fundamentals,
+            observed,
+            counterfactual,
+            regressions,
+            population,
+        } = self;
+        let costs = model.as_ref().map(|model| &model.trade_cost);
+        let inputs = encode(&(
+            geography,
+            parameters,
+            costs,
+            fundamentals,
+            observed,
+            counterfactual,
+            regressions,
+            population,
+        ));
+        if LAST.with_borrow(|(known, _)| *known != inputs) {
+            LAST.set((inputs.to_vec(), self.check(&*reader.get(geography)?)?));
+        }
+        Ok(LAST.with_borrow(|(_, warnings)| warnings.clone()))
+    }
+
     /// Evaluates every expression, and solves nothing. Returns the warnings.
-    pub(super) fn check(&self, geography: &Geography) -> Result<Vec<String>, Fault> {
+    fn check(&self, geography: &Geography) -> Result<Vec<String>, Fault> {
         let inputs = Inputs { geography, parameters: &self.parameters };
         if let Some(observed) = &self.observed {
             let allocation = inputs.observed(observed)?;

@@ -16,8 +16,9 @@ use crate::{Column, Table, Unmatched};
 
 const MAX_SERIES: usize = 12;
 const MAX_PANELS: usize = 60;
-/// Bars with more names than this lie on their sides, so that every name can be read.
+/// Bars and points with more names than this, or a longer one, are set in rows, where all can be read.
 const MAX_UPRIGHT_NAMES: usize = 24;
+const MAX_UPRIGHT_LETTERS: usize = 20;
 
 /// How rows are drawn.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -132,6 +133,7 @@ impl Custom<'_> {
             chart.panels[own[0].panel].traces.push(Trace { series: own[0].series, points, fit });
         }
         limit(chart.points().count(), Self::MAX_MARKS, "marks")?;
+        notes.extend(regions::grey_note(&chart));
         notes.extend(self.notes(&data));
         let numbers = Some(numbers::table(self, &traces).to_csv());
         Ok(Exhibit { numbers, ..Exhibit::new(name, title, &notes, Body::Chart(chart)) })
@@ -197,6 +199,9 @@ impl Custom<'_> {
         let mut stacked = self.ys[0].1.clone();
         self.ys[1..].iter().for_each(|(_, column)| stacked.append(column));
         let (scale, ys) = self.y_coordinates(&stacked)?;
+        if self.fit && matches!(chart.x.scale, Scale::Categories(_)) {
+            return Err("its x is text, through which `fit` can draw no line.".to_owned());
+        }
         if let Some((text, sizes)) = &self.size
             && let Some(negative) = sizes.iter().find(|&&size| size < 0.0)
         {
@@ -302,16 +307,20 @@ impl Custom<'_> {
         let mut xs: Vec<f64> = data.iter().map(|datum| datum.point.x).collect();
         xs.sort_by(f64::total_cmp);
         let gaps = xs.windows(2).map(|pair| pair[1] - pair[0]).filter(|&gap| gap > 0.0);
-        let (spacing, names) = match &chart.x.scale {
-            Scale::Categories(names) => (1.0, names.len()),
-            _ => (gaps.reduce(f64::min).unwrap_or(1.0), 0),
+        let (spacing, needs_rows) = match &chart.x.scale {
+            Scale::Categories(names) => {
+                let is_long = |name: &String| name.chars().count() > MAX_UPRIGHT_LETTERS;
+                (1.0, names.len() > MAX_UPRIGHT_NAMES || names.iter().any(is_long))
+            }
+            _ => (gaps.reduce(f64::min).unwrap_or(1.0), false),
         };
+        let is_bare = self.label.is_none() && self.size.is_none() && !self.fit;
+        let is_in_rows = needs_rows && is_bare && chart.y.scale == Scale::Linear;
         chart.geometry = match self.mark {
             Mark::Line => Geometry::Lines,
+            Mark::Point if is_in_rows => Geometry::Dots,
             Mark::Point => Geometry::Scatter { diagonal: false },
-            Mark::Bar if names > MAX_UPRIGHT_NAMES && self.label.is_none() => {
-                Geometry::Bars { stacked: false }
-            }
+            Mark::Bar if is_in_rows => Geometry::Bars { stacked: false },
             Mark::Bar => Geometry::Columns { spacing },
             Mark::Box => Geometry::Boxes { spacing },
             Mark::Map => return,

@@ -1,25 +1,34 @@
-//! The worked examples of chained jobs.
+//! The five papers' examples, each held against the truth of its simulation.
 
+use std::collections::HashMap;
 use std::fs;
 use std::path::Path;
 
 use crate::structural_sweeps::{number, rows};
-use crate::support::Folder;
+use crate::support::{Folder, files_under};
 
-fn study() -> Folder {
+/// A copy of the example, after its one command. Every chart of its jobs must have been drawn.
+fn ran(example: &str) -> Folder {
     let folder = Folder::new();
-    let source = Path::new(env!("CARGO_MANIFEST_DIR")).join("examples/regional-study");
-    for entry in
-        [source.clone(), source.join("data")].iter().flat_map(|at| fs::read_dir(at).unwrap())
-    {
-        let path = entry.unwrap().path();
-        if path.is_file() {
-            folder.write(
-                path.strip_prefix(&source).unwrap().to_str().unwrap(),
-                fs::read(&path).unwrap(),
-            );
-        }
+    let source = Path::new(env!("CARGO_MANIFEST_DIR")).join("examples").join(example);
+    let mut charts = 0;
+    for path in files_under(&source) {
+        let contents = fs::read_to_string(&path).unwrap_or_default();
+        charts += contents.matches("[[charts]]").count();
+        folder.write(path.strip_prefix(&source).unwrap().to_str().unwrap(), contents);
     }
+    run(&folder);
+    let written = files_under(&folder.path("out"));
+    let is_numbers = |path: &&_| {
+        Path::parent(path).is_some_and(|folder| folder.ends_with("charts"))
+            && Path::extension(path).is_some_and(|extension| extension == "csv")
+    };
+    let drawn = written.iter().map(|path| &**path).filter(is_numbers).count();
+    assert_eq!(drawn, charts, "{}", folder.json("out/run.json")["warnings"]);
+    let page = folder.read("out/report.html");
+    let links: Vec<_> =
+        page.split("href=\"").skip(1).filter_map(|rest| rest.split('"').next()).collect();
+    assert!(links.len() > 2 && links.iter().all(|link| folder.path("out").join(link).exists()));
     folder
 }
 
@@ -29,40 +38,89 @@ fn run(folder: &Folder) -> u64 {
     folder.json("out/run.json")["tasks"]["computed"].as_u64().unwrap()
 }
 
+/// The rows of an upstream job's table that have these cells.
+fn select(folder: &Folder, table: &str, cells: &[(&str, &str)]) -> Vec<HashMap<String, String>> {
+    let mut found = rows(folder, &format!("out/upstream/{table}.csv"));
+    found.retain(|row| cells.iter().all(|(name, cell)| row[*name] == *cell));
+    found
+}
+
 #[test]
-fn one_command_recovers_the_simulated_economy_and_changes_it() {
-    let folder = study();
-    let all_tasks = run(&folder);
+fn productivity_drives_purchasing_power_apart_and_flexible_prices_follow_the_nation() {
+    let folder = ran("purchasing-power");
+    let p_value = |driver| {
+        number(
+            &select(&folder, "dispersion/vecm", &[("measure", "cv"), ("driver", driver)])[0],
+            "p_x_to_y",
+        )
+    };
+    assert!(p_value("productivity") < 1e-4 && p_value("oil") > 0.05);
+    let of = |product| {
+        number(
+            &select(&folder, "effects-by-product/aggregate", &[("product", product)])[0],
+            "national",
+        )
+    };
+    assert!(of("Petrol") > 0.0 && of("Haircut") < 0.0);
+}
 
-    let places = rows(&folder, "out/equilibrium.csv");
-    let totals = rows(&folder, "data/business_patterns.csv");
-    let totals: Vec<_> = totals.iter().filter(|row| row["naics"] == "------").collect();
-    assert_eq!((places.len(), totals.len()), (24, 24));
-    let mut log_premium = 0.0;
-    for (place, total) in places.iter().zip(totals) {
-        let workers = number(place, "n_high") + number(place, "n_low");
-        assert!((workers / number(total, "emp") - 1.0).abs() < 1e-8);
-        log_premium += (number(place, "wage_high") / number(place, "wage_low")).ln() / 24.0;
+#[test]
+fn the_phillips_curve_flattens_as_it_was_made_to() {
+    let folder = ran("phillips-curve");
+    let slopes = select(&folder, "periods/estimates", &[("term", "kappa")]);
+    assert_eq!(slopes.len(), 2);
+    for (row, truth) in slopes.iter().zip([0.012, 0.005]) {
+        assert!((number(row, "conf_low")..number(row, "conf_high")).contains(&truth), "{row:?}");
     }
-    assert!((log_premium - 0.5).abs() < 0.03, "{log_premium}");
-    let gains = rows(&folder, "out/welfare.csv");
-    assert!(gains.len() == 2 && gains.iter().all(|skill| number(skill, "change") > 0.01));
+}
 
-    let distance = &rows(&folder, "out/upstream/shipping/elasticities.csv")[0];
-    assert!((number(distance, "g") - 0.9).abs() < 0.06);
+#[test]
+fn the_data_appendix_recovers_the_simulated_economy_and_follows_a_change() {
+    let folder = ran("data-appendix");
+    let all_tasks = folder.json("out/run.json")["tasks"]["computed"].as_u64().unwrap();
+    let places = select(&folder, "counterfactual/equilibrium", &[]);
+    let totals = rows(&folder, "data/cbp2013.csv");
+    let totals = totals.iter().filter(|row| row["naics"] == "------");
+    let workers: f64 =
+        places.iter().map(|place| number(place, "n_high") + number(place, "n_low")).sum();
+    assert!((workers / totals.map(|total| number(total, "emp")).sum::<f64>() - 1.0).abs() < 1e-8);
+    let premia =
+        places.iter().map(|place| (number(place, "wage_high") / number(place, "wage_low")).ln());
+    assert!(places.len() == 24 && (premia.sum::<f64>() / 24.0 - 0.5).abs() < 0.03);
+    let gains = select(&folder, "counterfactual/welfare", &[]);
+    assert!(gains.len() == 2 && gains.iter().all(|skill| number(skill, "change") > 0.01));
+    assert!((number(&select(&folder, "shipping/elasticities", &[])[0], "g") - 0.9).abs() < 0.06);
 
     let shipments = folder.read("data/shipments.csv");
     folder.write("data/shipments.csv", shipments + "99001,99003,900,70,5000\n");
     assert!((1..all_tasks / 2).contains(&run(&folder)));
-    assert_ne!(rows(&folder, "out/welfare.csv"), gains);
+    assert_ne!(select(&folder, "counterfactual/welfare", &[]), gains);
 }
 
 #[test]
-fn the_cross_state_example_regresses_a_bayesian_gvars_responses() {
-    let folder = Folder::new();
-    let job = Path::new(env!("CARGO_MANIFEST_DIR")).join("examples/cross-state/job.toml");
-    folder.isard(&["run", job.to_str().unwrap()]).expect(0);
-    // Four outcomes, each on an intercept and two terms.
-    assert_eq!(folder.read("results/coefficients.csv").lines().count(), 1 + 4 * 3);
-    assert!(folder.path("results/upstream/responses/responses_by_unit.csv").exists());
+fn uncertainty_raises_inequality_where_manufacturing_is_large() {
+    let folder = ran("uncertainty-inequality");
+    let outcome = ("model.formula", "cumulative ~ manufacturing + urban");
+    let t = |term| {
+        let row = &select(&folder, "cross-state/coefficients", &[outcome, ("term", term)])[0];
+        number(row, "estimate") / number(row, "std_error")
+    };
+    assert!(t("manufacturing") > 2.0 && t("urban").abs() < 2.0);
+    // A grid of 4 by 4 has 24 borders and 18 corners between its cells.
+    assert_eq!(select(&folder, "responses/neighbours", &[]).len(), 2 * (24 + 18));
+}
+
+#[test]
+fn remote_counties_have_a_lower_premium_and_a_better_road_helps_both_skills() {
+    let folder = ran("wage-inequality");
+    let cells = [("outcome", "premium"), ("model", "1"), ("term", "log(remoteness)")];
+    let slope = &select(&folder, "remoteness/regressions", &cells)[0];
+    assert!(number(slope, "estimate") < -3.0 * number(slope, "std_error"));
+    for skill in ["high", "low"] {
+        let by_cost = select(&folder, "three-cities/welfare", &[("skill", skill)]);
+        assert!(
+            by_cost.len() == 9
+                && by_cost.is_sorted_by(|a, b| number(a, "welfare") > number(b, "welfare"))
+        );
+    }
 }

@@ -1,0 +1,1 @@
+"""Writes the examples' simulated files. Run `python -m simulate` in `examples/`."""

@@ -1,0 +1,4 @@
+from . import data_appendix, phillips_curve, purchasing_power, uncertainty, wage_inequality
+
+for example in (data_appendix, phillips_curve, purchasing_power, uncertainty, wage_inequality):
+    example.main()

@@ -128,6 +128,7 @@ pub struct Outline {
     pub(crate) is_open: bool,
     pub(crate) moments: Vec<Name>,
     pub(crate) headlines: Vec<Headline>,
+    pub(crate) compared: Option<&'static str>,
 }
 
 pub(crate) struct TableOutline {
@@ -195,6 +196,11 @@ impl Outline {
         self.moments = names.into_iter().map(Into::into).collect();
         let rows = self.moments.len();
         self.table("moments", rows, Columns::new().keys(by).codes(["moment"]).numbers(["value"]))
+    }
+
+    /// Has the report set the sweep points' tables of this name side by side, as one.
+    pub fn side_by_side(self, exhibit: &'static str) -> Self {
+        Self { compared: Some(exhibit), ..self }
     }
 
     /// Has the report follow the column `value` across a sweep, for each row as `keys` name it.

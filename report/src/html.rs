@@ -5,7 +5,7 @@ use std::fmt::{self, Display, Formatter};
 use isard_tables::exhibit::{Body, Exhibit};
 
 use crate::escape::{Prose, Xml};
-use crate::typeset::{Align, Block, Heading, Line, Spanner, WRAP_WIDTH, blocks};
+use crate::typeset::{Align, Block, Heading, Line, Medium, Spanner, WRAP_WIDTH, blocks};
 use crate::{Report, chart};
 
 /// The rest are folded, so that results still start on the first screen.
@@ -102,7 +102,9 @@ fn exhibit(f: &mut Formatter<'_>, exhibit: &Exhibit, counts: &mut Counts) -> fmt
     match &exhibit.body {
         _ if exhibit.is_empty() => writeln!(f, r#"<p class="note">Nothing to show.</p>"#)?,
         Body::Chart(body) => f.write_str(&chart::svg(body, &exhibit.title))?,
-        Body::Table(grid) => blocks(grid).iter().try_for_each(|block| table(f, block))?,
+        Body::Table(grid) => {
+            blocks(grid, Medium::Screen).iter().try_for_each(|block| table(f, block))?
+        }
     }
     if !exhibit.caption.is_empty() {
         writeln!(f, r#"<p class="note">{}</p>"#, Prose(&exhibit.caption).html())?;

@@ -3,18 +3,19 @@
 use isard_tables::exhibit::{Exhibit, Grid};
 
 use crate::escape::{Latex, Prose};
-use crate::typeset::{Align, Block, Entry, Heading, Line, Spanner, WRAP_WIDTH, blocks};
+use crate::typeset::{Align, Block, Entry, Heading, Line, Medium, Spanner, WRAP_WIDTH, blocks};
 
 /// A float cannot break across pages, so a longer table goes on in the next.
 const LINES_IN_FLOAT: usize = 38;
-/// More models than this are set smaller and closer.
+const SMALL_LINES_IN_FLOAT: usize = 48;
+/// More models than this are set smaller.
 const MODELS_AT_FULL_SIZE: usize = 5;
 
 /// One float for each block of columns and page of rows, labelled `tab:STEM`.
 pub(crate) fn table(exhibit: &Exhibit, grid: &Grid, stem: &str) -> String {
     let title = Latex(&exhibit.title);
     let mut lines = vec![r"% Needs \usepackage{booktabs}.".to_owned()];
-    let blocks = blocks(grid);
+    let blocks = blocks(grid, Medium::Paper);
     let pages =
         blocks.iter().flat_map(|block| pages(block).into_iter().map(move |page| (block, page)));
     for (index, (block, page)) in pages.enumerate() {
@@ -28,11 +29,11 @@ pub(crate) fn table(exhibit: &Exhibit, grid: &Grid, stem: &str) -> String {
             _ => format!(r"\addtocounter{{table}}{{-1}}\caption[]{{{title} (continued)}}"),
         });
         lines.push(r"\smallskip\footnotesize".into());
-        if block.spanners().is_empty() || block.columns.len() <= 1 + MODELS_AT_FULL_SIZE {
+        if !is_set_small(block) {
             lines.extend(tabular(block, page));
         } else {
             // The box keeps it centred if it is wider than the text all the same.
-            lines.push(r"\makebox[\linewidth]{\scriptsize\setlength{\tabcolsep}{5pt}%".into());
+            lines.push(r"\makebox[\linewidth]{\scriptsize".into());
             lines.extend(tabular(block, page));
             lines.push("}".into());
         }
@@ -44,11 +45,16 @@ pub(crate) fn table(exhibit: &Exhibit, grid: &Grid, stem: &str) -> String {
     lines.join("\n") + "\n"
 }
 
+fn is_set_small(block: &Block) -> bool {
+    !block.spanners().is_empty() && block.columns.len() > 1 + MODELS_AT_FULL_SIZE
+}
+
 /// The body and the footer of each float. The last has the footer, and an estimate keeps its error.
 fn pages(block: &Block) -> Vec<[&[Line]; 2]> {
     let (mut pages, mut rest) = (Vec::new(), &block.body[..]);
-    while rest.len() > 2 && rest.len() + block.footer.len() > LINES_IN_FLOAT {
-        let length = LINES_IN_FLOAT.min(rest.len() - 2);
+    let most = if is_set_small(block) { SMALL_LINES_IN_FLOAT } else { LINES_IN_FLOAT };
+    while rest.len() > 2 && rest.len() + block.footer.len() > most {
+        let length = most.min(rest.len() - 2);
         let (page, later) = rest.split_at(length + usize::from(rest[length].is_errors));
         pages.push([page, &[]]);
         rest = later;

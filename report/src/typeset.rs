@@ -15,6 +15,13 @@ const MODELS_IN_BLOCK: usize = 8;
 const NARROW_WIDTH: usize = 10;
 const MAX_DECIMALS: usize = 6;
 
+#[derive(Clone, Copy)]
+pub(crate) enum Medium {
+    Screen,
+    /// Where a table of several models is set smaller, rather than cut.
+    Paper,
+}
+
 /// Some columns of a table, narrow enough for a page.
 pub(crate) struct Block {
     pub(crate) columns: Vec<Heading>,
@@ -86,7 +93,7 @@ impl From<String> for Entry {
 }
 
 /// A wide table is cut into blocks, each of which repeats the columns that name the rows.
-pub(crate) fn blocks(grid: &Grid) -> Vec<Block> {
+pub(crate) fn blocks(grid: &Grid, medium: Medium) -> Vec<Block> {
     let count = grid.header.len();
     let column = |at: usize| grid.rows.iter().filter_map(move |row| row.get(at));
     let formats: Vec<Format> = (0..count).map(|at| Format::of_column(column(at))).collect();
@@ -108,13 +115,18 @@ pub(crate) fn blocks(grid: &Grid) -> Vec<Block> {
             entries: picked.iter().filter_map(|&at| line.entries.get(at).cloned()).collect(),
             is_errors: line.is_errors,
         };
+        // A term or statistic that only other blocks' models have would be a blank line here.
+        let is_shown = |line: &Line| {
+            !has_models(&headings)
+                || line.entries.iter().skip(1).any(|entry| !entry.text.is_empty())
+        };
         Block {
             columns: picked.iter().map(|&at| headings[at].clone()).collect(),
-            body: body.iter().map(pick).collect(),
-            footer: footer.iter().map(pick).collect(),
+            body: body.iter().map(pick).filter(is_shown).collect(),
+            footer: footer.iter().map(pick).filter(is_shown).collect(),
         }
     };
-    split(&headings).into_iter().map(block).collect()
+    split(&headings, medium).into_iter().map(block).collect()
 }
 
 fn break_heading(text: &str, room: usize) -> Vec<String> {
@@ -138,16 +150,17 @@ fn break_heading(text: &str, room: usize) -> Vec<String> {
     lines
 }
 
-fn split(headings: &[Heading]) -> Vec<Vec<usize>> {
+fn split(headings: &[Heading], medium: Medium) -> Vec<Vec<usize>> {
     let width = |at: &usize| headings[*at].width.min(WRAP_WIDTH) + 3;
     let names = headings.iter().take_while(|heading| heading.align == Align::Left).count();
     let stub: Vec<usize> = (0..names.clamp(1, 2).min(headings.len())).collect();
     let rest: Vec<usize> = (stub.len()..headings.len()).collect();
     let room = PAGE_WIDTH.saturating_sub(stub.iter().map(width).sum());
-    let (most, room) = if has_models(headings) {
-        (MODELS_IN_BLOCK, room.max(MODELS_IN_BLOCK * (NARROW_WIDTH + 4)))
-    } else {
-        (usize::MAX, room)
+    let (most, room) = match medium {
+        Medium::Paper if has_models(headings) => {
+            (MODELS_IN_BLOCK, MODELS_IN_BLOCK * (NARROW_WIDTH + 6))
+        }
+        _ => (usize::MAX, room),
     };
     let fits = |size: &usize| {
         *size <= most
@@ -268,7 +281,7 @@ mod tests {
     fn texts(header: usize, rows: Vec<Vec<Cell>>) -> Vec<Vec<String>> {
         let grid = Grid { header: vec![String::new(); header], rows, footer: Vec::new() };
         let line = |line: &Line| line.entries.iter().map(|entry| entry.text.clone()).collect();
-        blocks(&grid).iter().flat_map(|block| &block.body).map(line).collect()
+        blocks(&grid, Medium::Paper).iter().flat_map(|block| &block.body).map(line).collect()
     }
 
     #[test]
@@ -300,6 +313,26 @@ mod tests {
     fn a_long_key_breaks_after_its_section_and_a_number_does_not() {
         assert_eq!(break_heading("model.preferences", HEADING_WIDTH), ["model.", "preferences"]);
         assert_eq!(break_heading("0.123456789012345", HEADING_WIDTH), ["0.123456789012345"]);
+    }
+
+    #[test]
+    fn up_to_eight_models_share_a_block_under_their_outcomes() {
+        let spans = |models: usize| {
+            let heading = |at: usize| format!("{}\n({at})", ["wage", "hours"][at / 4 % 2]);
+            let estimate = Cell::Estimate { value: -0.123_456, std_error: Some(2e-5), stars: 3 };
+            let grid = Grid {
+                header: [String::new()].into_iter().chain((0..models).map(heading)).collect(),
+                rows: vec![
+                    [vec![Cell::Text("a term of some length".into())], vec![estimate; models]]
+                        .concat(),
+                ],
+                footer: Vec::new(),
+            };
+            let columns = |block: &Block| block.spanners().iter().map(|own| own.columns).collect();
+            blocks(&grid, Medium::Paper).iter().map(columns).collect::<Vec<Vec<usize>>>()
+        };
+        assert_eq!(spans(8), [[1, 4, 4]]);
+        assert_eq!(spans(9), [[1, 4, 1], [1, 3, 1]]);
     }
 
     #[test]

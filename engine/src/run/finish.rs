@@ -27,6 +27,7 @@ use crate::{Fault, kind};
 
 /// A sweep of up to this many points shows each in full. A larger one shows a single point.
 const POINTS_IN_FULL: u64 = 5;
+const POINTS_SIDE_BY_SIDE: u64 = 96;
 const NEAREST_POINTS: usize = 10;
 /// A table up to this size is kept for the report in case it is asked for. A larger one is read again.
 const MOST_KEPT_CELLS: usize = 4_000_000;
@@ -142,7 +143,7 @@ fn sections(
         for_each_digest(store, session, |first_point, digest| {
             digest.series.iter().for_each(|series| charts.add(first_point, series));
         })?;
-        let mut exhibits = Vec::new();
+        let mut exhibits = Vec::from_iter(side_by_side(store, session, inputs)?);
         if let (Some(ranking), Some(spec)) = (ranking, &session.file.calibrate) {
             exhibits.push(nearest_points(&ranking.table, spec)?);
         }
@@ -159,6 +160,27 @@ fn sections(
     }
     sections.retain(|section| !section.exhibits.is_empty());
     Ok(sections)
+}
+
+/// The points' tables as one, if the kind asks for that.
+fn side_by_side(
+    store: &Store,
+    session: &Session,
+    inputs: &StoredInputs,
+) -> Result<Option<Exhibit>, Fault> {
+    let points = session.file.sweep.points();
+    if points > POINTS_SIDE_BY_SIDE {
+        return Ok(None);
+    }
+    let first = session.point(store, &mut session.file.points(), 0)?;
+    let Some(name) = first.job.outline(first.prepared).compared else { return Ok(None) };
+    let mut tables = Vec::new();
+    for number in 0..points {
+        tables.extend(
+            exhibits_at(store, session, inputs, number)?.into_iter().find(|own| own.name == name),
+        );
+    }
+    Ok(Exhibit::side_by_side(&tables))
 }
 
 fn nearest_points(calibration: &Table, spec: &Calibrate) -> Result<Exhibit, Fault> {

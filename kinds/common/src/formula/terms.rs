@@ -258,8 +258,16 @@ pub(super) fn refuse_foreign(piece: Piece) -> Result<(), Error> {
                 "{function}() stands alone, once among the terms and once among the fixed effects"
             )
         }
-        (_, [base, _, ..]) if base.as_bracketed().is_some() => {
-            format!("write `a*b` for two terms and their interaction, or I({text}) for a power")
+        (_, [base, power, ..]) if base.as_bracketed().is_some() => {
+            let summands = base.as_bracketed().map(|inner| inner.split('+')).unwrap_or_default();
+            match interactions(&summands, power.text()) {
+                Some(terms) => format!(
+                    "terms and their interactions are written as in `a*b`: here, `{terms}`. For a power, write I({text})"
+                ),
+                None => format!(
+                    "write I({text}) for a power, or `a*b` for two terms and their interaction"
+                ),
+            }
         }
         (_, [_, power]) if power.text().parse::<f64>().is_ok() => {
             return refuse_foreign(piece.split('^')[0]);
@@ -276,6 +284,22 @@ pub(super) fn refuse_foreign(piece: Piece) -> Result<(), Error> {
         }
     };
     Err(piece.error(advice))
+}
+
+/// What R means by a sum to this power, where that is short enough to say.
+fn interactions(summands: &[Piece], power: &str) -> Option<String> {
+    let texts: Vec<&str> = summands.iter().map(Piece::text).collect();
+    match (texts.len(), power.parse::<usize>().ok()?) {
+        (count @ 2.., power) if power >= count => Some(texts.join("*")),
+        (3..=8, 2) => {
+            let pairs = texts
+                .iter()
+                .enumerate()
+                .flat_map(|(at, a)| texts[at + 1..].iter().map(move |b| format!("{a}*{b}")));
+            Some(pairs.collect::<Vec<_>>().join(" + "))
+        }
+        _ => None,
+    }
 }
 
 fn advice(character: char) -> Option<&'static str> {

@@ -136,8 +136,10 @@ impl Bootstrap {
         let chunk = |numbers| planner.add(WildChunk { setup, multipliers, seed, numbers, each });
         let chunks = chunks(drawn, each).map(chunk).collect();
         let seconds = 1e-7 * (replicates as usize * count) as f64;
-        planner
-            .deliver(group, WildSummary { setup, multipliers, replicates, chunks, level, seconds });
+        planner.deliver(
+            group,
+            WildSummary { setup, multipliers, replicates, chunks, level, terms: count, seconds },
+        );
     }
 }
 
@@ -171,6 +173,9 @@ pub(crate) struct WildSummary {
     replicates: u64,
     chunks: Vec<Ref<Parts<Vec<WildDraw>>>>,
     level: f64,
+    /// A guess at how many there are.
+    #[serde(skip)]
+    terms: usize,
     #[serde(skip)]
     seconds: f64,
 }
@@ -229,6 +234,10 @@ impl Step for WildSummary {
 
     fn seconds(&self) -> f64 {
         self.seconds
+    }
+
+    fn parts(&self) -> Range<usize> {
+        0..self.terms
     }
 
     fn run(&self, reader: &Reader) -> Result<Delivery, Fault> {

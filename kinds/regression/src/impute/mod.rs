@@ -130,6 +130,7 @@ impl Kind for Impute {
             .by(&data.by)
             .unit(&data.unit)
             .weight(&data.weight)
+            .codes(formula.codes())
             .expressions(formula.expressions());
         let frame = loader.load(&selection)?;
         frame.refuse_repeats(

@@ -4,7 +4,7 @@ use isard_common::bands::percent;
 use isard_engine::Fault;
 use isard_engine::kind::{Job, Results};
 use isard_tables::Table;
-use isard_tables::exhibit::{Exhibit, Rows, relabelled};
+use isard_tables::exhibit::{Body, Cell, Exhibit, Rows, relabelled};
 
 use super::labels::Labels;
 use super::prepared::Prepared;
@@ -72,9 +72,14 @@ pub(super) fn exhibits(
         models: &prepared.models,
         settings: &settings,
         labels: &report.labels,
-        is_swept: *job.swept == ["model.formula"],
+        is_swept: super::plan::sweeps_formula(job),
     };
-    exhibits.push(table.table(&coefficients, &fit, diagnostics.as_ref()));
+    // Several models are compared in their table, so it leads.
+    let leads = prepared.models.len() > 1 && spec.responses.is_none();
+    exhibits.insert(
+        if leads { 0 } else { exhibits.len() },
+        table.table(&coefficients, &fit, diagnostics.as_ref()),
+    );
     exhibits.extend(report.tests()?);
     exhibits.extend(report.bootstrap()?);
     if let Some(diagnostics) = diagnostics {
@@ -140,8 +145,7 @@ impl Report<'_> {
 
     fn tests(&self) -> Result<Option<Exhibit>, Fault> {
         Ok(self.table("tests", !self.spec.tests.is_empty())?.map(|tests| {
-            self.shown(&tests, &["test", "estimate", "std_error", "statistic", "df1", "df2", "p_value"])
-                .table("tests", "Tests")
+            self.shown(&tests, &["test", "estimate", "std_error", "statistic", "df1", "df2", "p_value"], ("tests", "Tests"))
                 .with_caption("A single expression has a t statistic, and its error is the delta method's. A list has a Wald F.")
         }))
     }
@@ -168,8 +172,7 @@ impl Report<'_> {
                 "replicates",
                 "failed_replicates",
             ];
-            self.shown(&self.labels.apply(table, "term"), &columns)
-                .table("bootstrap", "Bootstrap")
+            self.shown(&self.labels.apply(table, "term"), &columns, ("bootstrap", "Bootstrap"))
                 .with_caption(format!(
                     "{scheme}. Intervals have a level of {}.",
                     percent(self.level)
@@ -182,11 +185,13 @@ impl Report<'_> {
             |table: Table| relabelled(self.labels.apply(table, "term"), "test", &DIAGNOSTICS);
         let columns = ["test", "term", "statistic", "df1", "df2", "p_value"];
         let mut exhibits =
-            vec![self.shown(&named(diagnostics), &columns).table("diagnostics", "Diagnostics")];
+            vec![self.shown(&named(diagnostics), &columns, ("diagnostics", "Diagnostics"))];
         if let Some(sets) = self.table("confidence_sets", true)? {
-            let sets = self
-                .shown(&named(sets), &["test", "term", "conf_low", "conf_high"])
-                .table("confidence_sets", "Confidence sets");
+            let sets = self.shown(
+                &named(sets),
+                &["test", "term", "conf_low", "conf_high"],
+                ("confidence_sets", "Confidence sets"),
+            );
             exhibits.push(sets.with_caption(format!(
                 "The values that each test does not reject, at a level of {}. A set may have several pieces, and an empty end is unbounded.",
                 percent(self.level)
@@ -205,19 +210,34 @@ impl Report<'_> {
         Ok(exhibits)
     }
 
-    /// The keys, and those of `columns` that have a value.
-    fn shown<'t>(&self, table: &'t Table, columns: &[&str]) -> Rows<'t> {
+    /// A table of the keys, and of those of `columns` that have a value.
+    fn shown(&self, table: &Table, columns: &[&str], (name, title): (&str, &str)) -> Exhibit {
         let has_values =
-            |name: &&&str| table.get(name).is_some_and(|cells| cells.count_missing() < cells.len());
-        columns.iter().filter(has_values).fold(
-            Rows::of(table).columns(&self.keys),
-            |rows, &name| match name {
+            |name: &&str| table.get(name).is_some_and(|cells| cells.count_missing() < cells.len());
+        let columns: Vec<&str> = columns.iter().copied().filter(has_values).collect();
+        let rows =
+            columns.iter().fold(Rows::of(table).columns(&self.keys), |rows, &name| match name {
                 "std_error" => rows.column_as(name, "Standard error"),
                 "conf_low" => rows.column_as(name, "From"),
                 "conf_high" => rows.column_as(name, "To"),
                 "p_value" => rows.column_as(name, "p-value"),
                 _ => rows.columns(name),
-            },
-        )
+            });
+        let mut exhibit = rows.table(name, title);
+        // Each row has its own units, and estimates are rounded by row where numbers are by column.
+        if let Body::Table(grid) = &mut exhibit.body {
+            let cells = grid
+                .rows
+                .iter_mut()
+                .flat_map(|row| row.iter_mut().skip(self.keys.len()).zip(&columns));
+            for (cell, name) in cells {
+                if let (Cell::Number(value), "estimate" | "std_error" | "conf_low" | "conf_high") =
+                    (&*cell, *name)
+                {
+                    *cell = Cell::Estimate { value: *value, std_error: None, stars: 0 };
+                }
+            }
+        }
+        exhibit
     }
 }

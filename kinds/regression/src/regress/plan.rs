@@ -145,6 +145,11 @@ fn fitting<'a>(
     Ok(fitting)
 }
 
+/// Whether the sweep's points are the columns of one table.
+pub(super) fn sweeps_formula(job: &Job<Spec>) -> bool {
+    *job.swept == ["model.formula"]
+}
+
 pub(super) fn has_diagnostics(prepared: &Prepared, settings: &[Settings]) -> bool {
     let is_shift_share = |own: &Settings| matches!(own.errors.form, ErrorForm::ShiftShare { .. });
     prepared.models.iter().any(|model| model.has_instruments) || settings.iter().any(is_shift_share)
@@ -169,6 +174,9 @@ pub(super) fn outline(job: &Job<Spec>, prepared: &Prepared) -> Outline {
     let saves = |table| settings.iter().any(|own| own.save.contains(&table));
 
     let mut outline = fitting::outline(&keys, fits, columns);
+    if sweeps_formula(job) {
+        outline = outline.side_by_side("regression");
+    }
     if is_named {
         let listed = Columns::new().keys(["model"]).codes(["formula", "estimator", "errors"]);
         outline = outline.table("models", prepared.models.len(), listed);

@@ -184,11 +184,11 @@ fn load(
         let equations = member.equations.iter().flat_map(|(_, equation)| equation.expressions());
         selection = selection.expressions(equations.chain(member.settings.errors.expressions()));
         let clusters = member.settings.errors.clusters().iter().flat_map(|way| &way.atoms);
-        let factors = member.equations.iter().flat_map(|(_, equation)| equation.codes());
-        selection =
-            selection.codes(factors.chain(clusters.filter_map(|atom| atom.expression.as_name())));
+        let clusters = clusters.filter_map(|atom| atom.expression.as_name());
+        selection = selection.codes(member.equations[0].1.codes().chain(clusters));
     }
-    Ok(loader.load(&selection.columns(exposures.iter().flat_map(|own| &own.keys)))?)
+    let matched = || exposures.iter().flat_map(|own| &own.keys);
+    Ok(loader.load(&selection.columns(matched()).codes(matched()))?)
 }
 
 /// Cuts one model's slices out of a frame.

@@ -52,7 +52,9 @@ impl ShareTable {
         let names = || keys.iter().chain(self.sector.iter());
         let selection =
             Selection::new("data.shares.table", &self.table).columns(names().chain([&self.share]));
-        let frame = loader.load(&selection.expressions(clusters.iter().copied()))?;
+        let codes =
+            names().map(String::as_str).chain(clusters.iter().filter_map(|own| own.as_name()));
+        let frame = loader.load(&selection.codes(codes).expressions(clusters.iter().copied()))?;
         let columns = |names: &[String]| {
             names
                 .iter()

@@ -2,7 +2,7 @@
 
 use isard_common::formula::ErrorForm;
 use isard_engine::Fault;
-use isard_engine::data::Frame;
+use isard_engine::data::{Frame, TimeAxis};
 use isard_engine::step::Slices;
 use isard_models::regression::Factor;
 use isard_tables::{Column, Error, Levels, Table};
@@ -104,6 +104,11 @@ impl<'a> Storer<'a> {
         self.data.units().iter().map(|name| rows.column(name)).collect()
     }
 
+    /// Consecutive dates differ by 1, trading days too.
+    fn dates(&self, rows: &Frame) -> Result<Vec<i32>, Error> {
+        if rows.rows() == 0 { Ok(Vec::new()) } else { Ok(TimeAxis::of(&self.data.time, rows)?.1) }
+    }
+
     fn row_names(&self, rows: &Frame) -> Result<Table, Error> {
         let dates =
             (!self.data.time.is_empty()).then(|| self.data.time.date_columns(&rows.dates()));
@@ -127,13 +132,13 @@ impl<'a> Storer<'a> {
             }
             ErrorForm::Jackknife(_) => cut.error_inputs.level_names = variables.cluster_names(cut),
             ErrorForm::DriscollKraay { .. } => {
-                cut.error_inputs.dates = dates(&frame.take(&cut.rows))
+                cut.error_inputs.dates = self.dates(&frame.take(&cut.rows))?
             }
             ErrorForm::NeweyWest { lags } => {
                 let rows = frame.take(&cut.rows);
                 let series =
                     Factor::from_codes(Levels::of_all(&self.units(&rows)?, rows.rows()).codes);
-                cut.error_inputs.dates = dates(&rows);
+                cut.error_inputs.dates = self.dates(&rows)?;
                 if self.data.units().is_empty() {
                     refuse_repeated_date(&rows, &cut.error_inputs.dates)?;
                 }
@@ -164,10 +169,6 @@ impl<'a> Storer<'a> {
         }
         Ok(true)
     }
-}
-
-fn dates(rows: &Frame) -> Vec<i32> {
-    rows.dates().into_iter().map(|date| date.index()).collect()
 }
 
 fn refuse_repeated_date(rows: &Frame, dates: &[i32]) -> Result<(), Error> {

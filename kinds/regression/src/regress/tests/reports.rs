@@ -47,3 +47,23 @@ fn an_event_study_draws_its_reference_at_0() {
     let points: Vec<(f64, f64)> = chart.points().map(|point| (point.x, point.y)).collect();
     assert_eq!((points.len(), points[2], points[3]), (8, (-1.0, 0.0), (0.0, estimates(&ran)[2])));
 }
+
+#[test]
+fn a_new_column_gives_way_to_a_group_of_its_name() {
+    let ran = run(&panel("by = 'rmse'", "formula = 'y ~ x'\n[columns]\nrmse = 'g'")).unwrap();
+    assert_eq!(texts(&ran, "fit", "rmse"), ["a", "b"]);
+    assert!(warns(&ran, "lacks its own column `rmse`"));
+}
+
+#[test]
+fn a_sweep_over_the_formula_gives_the_table_of_its_models() {
+    let formulas =
+        ["y ~ x", "y ~ w + x | firm", "log(y) ~ w | year | x ~ z"].map(|text| format!("'{text}'"));
+    let swept = dated(&format!("[sweep]\n'model.formula' = [{}]", formulas.join(", ")));
+    let listed = dated(&formulas.map(|text| format!("[[models]]\nformula = {text}\n")).concat());
+    let [swept, listed] = [swept, listed].map(|ran| estimates_table(&ran));
+    assert_eq!(
+        (swept.header, swept.rows, swept.footer),
+        (listed.header, listed.rows, listed.footer)
+    );
+}

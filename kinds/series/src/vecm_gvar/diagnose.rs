@@ -90,8 +90,8 @@ pub(super) fn warn_of_gaps(warnings: &mut Vec<String>, test: &str, gaps: &[Strin
             String::new()
         };
         warnings.push(format!(
-            "The {test} have empty cells for {listed}{more}: there are too few dates, or the regressors are \
-             collinear. {remedy}"
+            "The {test} have empty cells for {listed}{more}: there are too few dates, or the \
+             regressors are collinear. {remedy}"
         ));
     }
 }
@@ -262,8 +262,9 @@ impl<'a> Examiner<'a> {
         }
         if !full.is_empty() {
             warnings.push(format!(
-                "The rank equals the number of series in {}, so none of them has a stochastic trend of its \
-                 own. If their persistence profiles die out slowly, lower `rank` there.",
+                "The rank equals the number of series in {}, so none of them has a stochastic \
+                 trend of its own. If their persistence profiles die out slowly, lower `rank` \
+                 there.",
                 full.join(", ")
             ));
         }

@@ -184,16 +184,17 @@ impl Directory {
             Error::Unit { unit, cause } => (&self.units[unit], cause),
             Error::Singular => {
                 return format!(
-                    "The units' equations{place} do not determine the series, because G₀ is singular: \
-                     some series move one for one with each other's foreign means. Take that variable \
-                     out of one unit's `foreign`, as is usual for the largest."
+                    "The units' equations{place} do not determine the series, because G₀ is \
+                     singular: some series move one for one with each other's foreign means. Take \
+                     that variable out of one unit's `foreign`, as is usual for the largest."
                 );
             }
             Error::NotPositiveDefinite => {
                 return format!(
-                    "The residuals' covariance{place} is not positive definite, as happens when the \
-                     series ({}) outnumber the dates. Set `shrinkage = \"estimated\"`, or raise it, in \
-                     `[responses]` for shocks and in `[bootstrap]` for whitened draws.",
+                    "The residuals' covariance{place} is not positive definite, as happens when \
+                     the series ({}) outnumber the dates. Set `shrinkage = \"estimated\"`, or \
+                     raise it, in `[responses]` for shocks and in `[bootstrap]` for whitened \
+                     draws.",
                     self.series
                 );
             }
@@ -207,13 +208,14 @@ impl Directory {
         };
         match cause {
             UnitError::TooFewDates { dates, needed } => format!(
-                "The model of {unit}{place} has {dates} dates after its lags, and its regressors need \
-                 {needed}. Use fewer `lags`, a lower `max_lags` or fewer variables, in `[model]` or \
-                 `{section}`, or a longer sample."
+                "The model of {unit}{place} has {dates} dates after its lags, and its regressors \
+                 need {needed}. Use fewer `lags`, a lower `max_lags` or fewer variables, in \
+                 `[model]` or `{section}`, or a longer sample."
             ),
             UnitError::Collinear(regressor) => format!(
-                "In the model of {unit}{place}, `{}` is collinear with the terms before it. Leave that \
-                 variable out of the `domestic`, `foreign` or `feedback` list of `{section}`.",
+                "In the model of {unit}{place}, `{}` is collinear with the terms before it. Leave \
+                 that variable out of the `domestic`, `foreign` or `feedback` list of \
+                 `{section}`.",
                 self.regressor_name(regressor)
             ),
             UnitError::NotNormalisable => format!(
@@ -221,8 +223,9 @@ impl Directory {
                  `[variables]`, or lower `{section}.rank`."
             ),
             UnitError::NoCriticalValues => format!(
-                "The rank of {unit}{place} cannot be chosen, since the tests have critical values for at \
-                 most {} domestic and {} foreign series. Give `{section}.rank` as a number.",
+                "The rank of {unit}{place} cannot be chosen, since the tests have critical values \
+                 for at most {} domestic and {} foreign series. Give `{section}.rank` as a \
+                 number.",
                 rank::MOST_TRENDS,
                 rank::MOST_FOREIGN
             ),

@@ -139,8 +139,8 @@ fn eigenvalues(table: &Table) -> Exhibit {
         .y_label("Modulus")
         .lines("eigenvalues", "Eigenvalues of the global model")
         .with_caption(
-            "A stable model has none above 1, and at least as many at 1 as it has series less relations. The \
-             largest below 1 sets how fast the effects of shocks settle.",
+            "A stable model has none above 1, and at least as many at 1 as it has series less \
+             relations. The largest below 1 sets how fast the effects of shocks settle.",
         )
 }
 
@@ -218,8 +218,8 @@ impl Report<'_> {
             .column_as("p", "p")
             .column_as("q", "q")
             .columns(["case", "rank"]);
-        let mut caption = "p and q are the lags of the domestic and the foreign variables, and the rank is the number of \
-                           long-run relations."
+        let mut caption = "p and q are the lags of the domestic and the foreign variables, and \
+                           the rank is the number of long-run relations."
             .to_owned();
         if table.get("lr").is_some_and(|cells| cells.count_missing() < cells.len()) {
             rows = rows
@@ -259,9 +259,14 @@ impl Report<'_> {
             (0..f.len()).filter(|&row| rejects(row)).count(),
             f.iter().filter(|f| !f.is_nan()).count(),
         );
-        Ok(verbatim(&self.by_unit_and_variable(table, cell)?, "exogeneity", "Tests of weak exogeneity").with_caption(format!(
-            "F tests of whether a unit's error-correction terms predict its foreign variables. A star rejects at 5%, \
-             as {rejected} of {tests} do."
+        Ok(verbatim(
+            &self.by_unit_and_variable(table, cell)?,
+            "exogeneity",
+            "Tests of weak exogeneity",
+        )
+        .with_caption(format!(
+            "F tests of whether a unit's error-correction terms predict its foreign variables. A \
+             star rejects at 5%, as {rejected} of {tests} do."
         )))
     }
 
@@ -294,8 +299,8 @@ impl Report<'_> {
         let table = pivot("Test", cells);
         Ok((table.rows() > 0).then(|| {
             verbatim(&table, "stability", "Rejections of parameter stability").with_caption(
-                "Equations whose statistic exceeds its 5% value from the bootstrap. The robust tests allow for \
-                 changing variances.",
+                "Equations whose statistic exceeds its 5% value from the bootstrap. The robust \
+                 tests allow for changing variances.",
             )
         }))
     }
@@ -315,8 +320,8 @@ impl Report<'_> {
             .y_label("Share of the first variance")
             .lines("persistence", "Persistence profiles of the long-run relations")
             .with_caption(format!(
-                "The effect of a shock to the whole system on each relation. One that does not fall towards 0 \
-                 suggests that the unit's rank is too high.{}",
+                "The effect of a shock to the whole system on each relation. One that does not \
+                 fall towards 0 suggests that the unit's rank is too high.{}",
                 self.bands()
             ))
     }
@@ -347,7 +352,7 @@ impl Report<'_> {
         ))
     }
 
-    /// Every variable of the unit that is struck, if there is one, and the main variable of every unit.
+    /// Every variable of any one unit that is struck, and the main variable of every unit.
     fn responses(&self, table: &Table, (number, shock): (usize, &str)) -> Vec<Exhibit> {
         let Self { main, unit, .. } = *self;
         let rows = || Rows::of(table).only("shock", shock);

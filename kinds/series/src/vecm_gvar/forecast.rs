@@ -128,7 +128,8 @@ impl Project {
         solution.conditional_forecast(self.horizon, &conditions).map_err(|dependent| {
             let given = scenario.values[dependent.index];
             let complaint = format!(
-                "are dependent{}: the others already fix `{}` of {} in {}. Remove some at that date.",
+                "are dependent{}: the others already fix `{}` of {} in {}. Remove some at that \
+                 date.",
                 within(&directory.group),
                 directory.variable_of(given.series),
                 directory.unit_of(given.series),

@@ -10,6 +10,7 @@ mod estimate;
 mod example;
 mod exhibits;
 mod forecast;
+mod outline;
 mod panel;
 mod plan;
 mod prepare;
@@ -21,6 +22,7 @@ mod spec;
 mod tabulate;
 #[cfg(test)]
 mod tests;
+mod units;
 mod weights;
 
 use isard_engine::Fault;
@@ -94,7 +96,7 @@ impl Kind for VecmGvar {
     }
 
     fn outline(job: &Job<Spec>, prepared: &Prepared) -> Outline {
-        plan::outline(&job.spec, prepared)
+        outline::outline(&job.spec, prepared)
     }
 
     fn exhibits(

@@ -50,7 +50,8 @@ pub(super) fn load(spec: &Spec, loader: &mut Loader) -> Result<Vec<RaggedPanel>,
         if rows.values[index].iter().all(|value| value.is_nan()) {
             let title = rows.frame.title();
             return Err(Fault::refused(format!(
-                "{title}: no row has a value of `{name}` = \"{expression}\". Correct it, or remove it."
+                "{title}: no row has a value of `{name}` = \"{expression}\". Correct it, or \
+                 remove it."
             )));
         }
     }
@@ -133,7 +134,8 @@ impl Evaluated<'_> {
             {
                 let (first, last) = (self.axis.date(first), self.axis.date(last));
                 loader.warn(format!(
-                    "{heading}: the sample runs from {first} to {last}, since `{name}` is missing at other dates."
+                    "{heading}: the sample runs from {first} to {last}, since `{name}` is missing \
+                     at other dates."
                 ));
             }
         }
@@ -151,8 +153,8 @@ impl Evaluated<'_> {
         let [date, first, last] =
             [date, *span.start(), *span.end()].map(|date| self.axis.date(date));
         Fault::refused(format!(
-            "{}: {subject} has no value in {date}, and every date from {first} to {last} is needed. Fill \
-             the hole, avoid it with `data.from` or `data.to`, or {remedy}.",
+            "{}: {subject} has no value in {date}, and every date from {first} to {last} is \
+             needed. Fill the hole, avoid it with `data.from` or `data.to`, or {remedy}.",
             self.frame.title()
         ))
     }
@@ -194,8 +196,8 @@ impl Evaluated<'_> {
                 *sources[(self.dates[row] - span.start()) as usize].get_or_insert(row);
             if (values[row] - values[first]).abs() > ROUNDING * values[first].abs() {
                 let cause = format!(
-                    "the global `{name}` is {} for {} but {} for {} in {}. A global is the same for all \
-                     units: correct it, or move it to `[variables]`.",
+                    "the global `{name}` is {} for {} but {} for {} in {}. A global is the same \
+                     for all units: correct it, or move it to `[variables]`.",
                     values[row],
                     self.unit(row),
                     values[first],

@@ -1,38 +1,38 @@
-//! How one sweep point splits into steps, and the tables that they deliver.
+//! How one sweep point splits into steps.
 
 use std::sync::Arc;
 
-use isard_common::{bands, seasonality};
+use isard_common::bands;
 use isard_engine::Fault;
 use isard_engine::fault::require;
-use isard_engine::kind::{Job, Outline};
+use isard_engine::kind::Job;
 use isard_engine::step::{Planner, Ref};
 use isard_models::random::Seed;
 use isard_models::summary::Summary;
 use isard_models::vecm_gvar::bootstrap::Bootstrap;
 use isard_models::vecm_gvar::diagnostics::STABILITY_TESTS;
-use isard_models::vecm_gvar::{Outcome, Request, Settings};
+use isard_models::vecm_gvar::{Request, Settings};
 
 use super::diagnose::Diagnose;
 use super::directory::{Directory, entry_of, within};
 use super::draws::{Calibrate, Calibration, Draw, Slab, Summarise};
 use super::estimate::{Analyse, Estimate, Estimated};
 use super::forecast::{FromOrigin, Project};
+use super::outline::outcomes;
 use super::prepare::{Member, Prepared};
 use super::request::Requester;
-use super::schemas;
 use super::settings::Modeller;
 use super::spec::Spec;
-use super::tabulate::{self, Tabulate};
-use crate::var::forecast::{self, Declaration, Prefix};
+use super::tabulate::Tabulate;
+use crate::var::forecast::{self, Prefix};
 
 /// Replicates in a chunk: the first of these that is small and quick enough. None depends on the
 /// total, so raising that reuses the chunks.
 const CHUNK_SIZES: [usize; 4] = [500, 100, 20, 4];
 const CHUNK_VALUES: usize = 1 << 23;
 const CHUNK_SECONDS: f64 = 2.0;
-/// The outcomes in a part of a chunk: few enough to hold for every replicate, and enough to be worth
-/// a request to the store.
+/// The outcomes in a part of a chunk: few enough to hold for every replicate, and enough to be
+/// worth a request to the store.
 const PART_CELLS: usize = 2048;
 
 // With these limits a step stays under 1 GiB.
@@ -98,20 +98,6 @@ impl Sizes {
         self.fit_seconds() * if with_stability { 5.0 } else { 1.0 }
             + products * self.product_seconds()
     }
-}
-
-/// The tables of outcomes that a job asks for.
-fn outcomes(spec: &Spec) -> Vec<Outcome> {
-    let (has_shocks, has_regions) =
-        (!spec.responses.shocks.is_empty(), spec.responses.region.is_some());
-    let wanted = [
-        (Outcome::Persistence, true),
-        (Outcome::Responses, has_shocks),
-        (Outcome::RegionalResponses, has_shocks && has_regions),
-        (Outcome::Decomposition, has_shocks),
-        (Outcome::RegionalDecomposition, has_shocks && has_regions),
-    ];
-    wanted.into_iter().filter_map(|(outcome, is_wanted)| is_wanted.then_some(outcome)).collect()
 }
 
 /// Adds one group's steps.
@@ -305,72 +291,5 @@ impl GroupPlan<'_> {
             bootstrap: Arc::clone(bootstrap),
         };
         Ok((bands, Some(planner.add(calibrate))))
-    }
-}
-
-pub(super) fn outline(spec: &Spec, prepared: &Prepared) -> Outline {
-    let total = |count: fn(&Member) -> usize| prepared.groups.iter().map(count).sum::<usize>();
-    let (series, units) =
-        (total(|group| group.directory.series), total(|group| group.directory.dominant()));
-    let values = total(|group| group.directory.series * group.directory.dates.len());
-    let (keys, has_bands) = (spec.key_columns(), spec.bootstrap.replicates > 0);
-    let (groups, variables) = (prepared.groups.len(), spec.series().count());
-    let mut outline = Outline::default();
-    for (schema, rows) in [
-        (&schemas::FIT, groups),
-        (&schemas::UNITS, units),
-        (&schemas::SERIES, 2 * values),
-        (&schemas::WEIGHTS, series * units / groups),
-        (&schemas::DESCRIPTIVES, 3 * series),
-        (&schemas::UNIT_ROOTS, 16 * series),
-        (&schemas::LAG_ORDERS, 8 * series),
-        (&schemas::RANK_TESTS, series),
-        (&schemas::RELATIONS, series * variables),
-        (&schemas::COEFFICIENTS, 2 * series * variables),
-        (&schemas::ELASTICITIES, series),
-        (&schemas::EQUATIONS, series),
-        (&schemas::EXOGENEITY, units * variables),
-        (&schemas::CORRELATIONS, series),
-        (&schemas::STABILITY, series * STABILITY_TESTS.len()),
-        (&schemas::EIGENVALUES, 2 * series),
-        (&schemas::CYCLES, values),
-    ] {
-        outline = outline.table(schema.name, rows, schema.columns(&keys, false));
-    }
-    let (horizon, shocks) = (spec.responses.horizon, spec.responses.shocks.len());
-    for outcome in outcomes(spec) {
-        let rows = match outcome {
-            Outcome::Responses | Outcome::Decomposition => shocks * series,
-            Outcome::RegionalResponses | Outcome::RegionalDecomposition => shocks * series / 3,
-            Outcome::Persistence => series / 2,
-        };
-        let schema = tabulate::schema(outcome);
-        outline =
-            outline.table(schema.name, rows * (horizon + 1), schema.columns(&keys, has_bands));
-    }
-    let forecasts = Declaration {
-        keys: &keys,
-        series,
-        horizon: spec.forecast.horizon,
-        has_bands: false,
-        has_conditions: spec.forecast.conditions.is_some(),
-        origins: spec.forecast.origins.map(|_| total(|group| group.origins.len()) / groups),
-    };
-    let outline = forecasts.add_to(outline).added_table(
-        seasonality::TABLE,
-        series,
-        seasonality::columns(&keys.by, &keys.unit),
-    );
-    match shocks > 0 && spec.responses.region.is_some() {
-        true => {
-            let last = vec![("horizon", (horizon as f64).into())];
-            outline.headline_where(
-                "responses_by_region",
-                "estimate",
-                &["shock", "region", "variable"],
-                last,
-            )
-        }
-        false => outline.headline("fit", "relations", &[]),
     }
 }

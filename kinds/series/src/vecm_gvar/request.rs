@@ -1,4 +1,4 @@
-//! Turns `[responses]`, `[bootstrap]`, `[forecast]` and `[cycles]` into what one group's model needs.
+//! Turns `[responses]`, `[bootstrap]`, `[forecast]` and `[cycles]` into one group's requests.
 
 use std::collections::BTreeMap;
 

@@ -207,8 +207,9 @@ impl Modeller<'_> {
             columns.push(self.directory.mean(Label { unit, variable }).ok_or_else(|| {
                 let (unit, place) = (&self.directory.units[unit], within(&self.directory.group));
                 let complaint = format!(
-                    "gives {unit}{place} the foreign variable `{name}`, which none of its partners has, at \
-                     least in some years of the weights. List that unit's variables without it."
+                    "gives {unit}{place} the foreign variable `{name}`, which none of its \
+                     partners has, at least in some years of the weights. List that unit's \
+                     variables without it."
                 );
                 Fault::key(&wanted.key, complaint)
             })?);

@@ -55,7 +55,7 @@ pub(super) struct Model {
     /// Other weights for single variables.
     #[serde(default)]
     pub(super) weights_for: IndexMap<String, Weighting>,
-    /// A column of `data.places` that weighs every mean but the foreign variables. By default, equal.
+    /// A column of `data.places` that weighs every mean but the foreign variables.
     pub(super) size: Option<String>,
     /// A column of `data.places`. Units with the same value become one unit of that name.
     pub(super) merge: Option<String>,
@@ -67,7 +67,7 @@ pub(super) struct Model {
     pub(super) lags: Option<Lags>,
     /// The highest orders that a criterion tries. By default, 2.
     pub(super) max_lags: Option<Pair>,
-    /// 2: an intercept inside the relations. 3: a free one. 4, the default: that, and a trend inside.
+    /// 2: an intercept inside the relations. 3: a free one. 4, the default: a trend inside too.
     pub(super) case: Option<usize>,
     /// The number of relations, or the test that finds it. By default, "trace".
     pub(super) rank: Option<Rank>,

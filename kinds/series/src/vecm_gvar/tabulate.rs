@@ -107,9 +107,9 @@ impl<'a> Finished<'a> {
             let radius = self.analysis.roots[0].modulus;
             delivery.unsound.push("the model is unstable".to_owned());
             delivery.warnings.push(format!(
-                "The model is unstable: its largest root has a modulus of {radius:.4}, so responses and forecasts \
-                 explode, and `cycles` is empty. Lower the ranks of units whose persistence profiles do not die \
-                 out, or use fewer lags."
+                "The model is unstable: its largest root has a modulus of {radius:.4}, so \
+                 responses and forecasts explode, and `cycles` is empty. Lower the ranks of units \
+                 whose persistence profiles do not die out, or use fewer lags."
             ));
         }
         let (Losses { unstable_draws, failed_replicates }, replicates) =
@@ -117,13 +117,14 @@ impl<'a> Finished<'a> {
         let draws = unstable_draws + replicates - failed_replicates;
         if 2 * unstable_draws > draws {
             delivery.warnings.push(format!(
-                "{unstable_draws} of the bootstrap's {draws} draws were unstable and drawn again, so its bands \
-                 describe only the stable ones. Lower ranks or fewer lags may help."
+                "{unstable_draws} of the bootstrap's {draws} draws were unstable and drawn again, \
+                 so its bands describe only the stable ones. Lower ranks or fewer lags may help."
             ));
         }
         if failed_replicates > 0 {
             delivery.warnings.push(format!(
-                "{failed_replicates} of {replicates} replicates were left out, after {MOST_DRAWS} unstable draws each."
+                "{failed_replicates} of {replicates} replicates were left out, after {MOST_DRAWS} \
+                 unstable draws each."
             ));
         }
         delivery
@@ -182,7 +183,8 @@ impl<'a> Finished<'a> {
                 gaps.push(directory.units[index].clone());
             }
         }
-        let remedy = "A break needs more dates than twice the regressors. Raise `tests.trim` if a series stands still at one end.";
+        let remedy = "A break needs more dates than twice the regressors. Raise `tests.trim` \
+                      if a series stands still at one end.";
         warn_of_gaps(warnings, "stability tests", &gaps, remedy);
         Ok(records)
     }

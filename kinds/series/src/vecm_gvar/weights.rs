@@ -124,7 +124,8 @@ impl Flows<'_> {
         origins.iter().chain(&destinations).flatten().for_each(|&member| is_listed[member] = true);
         if let Some(member) = is_listed.iter().position(|listed| !listed) {
             return Err(Fault::refused(format!(
-                "{} has {} in neither `{from}` nor `{to}`. Add its rows, or leave it out with `data.filter`.",
+                "{} has {} in neither `{from}` nor `{to}`. Add its rows, or leave it out with \
+                 `data.filter`.",
                 self.frame.title(),
                 members.get(member)
             )));
@@ -165,7 +166,8 @@ impl Flows<'_> {
         let lacking = |year: i32| {
             let table = self.frame.title();
             let complaint = format!(
-                "needs the flows of {year}, which {table} lacks. Its years run from {first} to {last}."
+                "needs the flows of {year}, which {table} lacks. Its years run from {first} to \
+                 {last}."
             );
             Fault::key(&self.key, complaint)
         };

@@ -82,7 +82,7 @@ mod tests {
         ] {
             for ((trends, foreign), published) in sizes.into_iter().zip(published) {
                 for (ours, theirs) in critical_values(case, trends, foreign).iter().zip(published) {
-                    assert!((ours / theirs - 1.0).abs() < 0.012, "{case:?}: {ours}, {theirs}");
+                    assert!((ours / theirs - 1.0).abs() < 0.003, "{case:?}: {ours}, {theirs}");
                 }
             }
         }

@@ -129,6 +129,7 @@ async fn coordinate(tasks: u64) -> Fallible {
     let id = JobId::of(definition);
     let stages = vec![Stage::independent("idle", tasks, 1.0), Stage::independent("end", 1, 0.0)];
     let request = Request {
+        runs_programs: false,
         title: "benchmark".into(),
         build: BUILD.into(),
         submitted: jiff::Timestamp::now(),

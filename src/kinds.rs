@@ -16,6 +16,7 @@ pub(crate) static KINDS: Kinds = Kinds::new(&[
     isard_inputs::LOCAL_PRICES,
     isard_regression::PHILLIPS,
     isard_inputs::PRICE_INDEX,
+    isard_program::PROGRAM,
     isard_regression::REGRESS,
     isard_inputs::SHIFT_SHARE,
     isard_structural::SPATIAL,

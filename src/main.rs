@@ -46,6 +46,9 @@ enum LogFormat {
 }
 
 fn main() -> ExitCode {
+    if let Some(code) = isard_program::keeper::serve() {
+        return code;
+    }
     placement::tidy_no_proxy();
     let Cli { command, log_format } = Cli::parse();
     let style = match log_format {

@@ -158,7 +158,8 @@ impl Hub {
         state.ended.retain(|ended| ended.id != job.as_str());
         state.open.insert(job.clone(), Open { ticket, started: Timestamp::now(), recording: None });
         let (build, plan) = (request.build.clone(), request.first_plan.clone());
-        self.apply(&mut state, Event::Submitted { job, build, plan });
+        let runs_programs = request.runs_programs;
+        self.apply(&mut state, Event::Submitted { job, build, runs_programs, plan });
     }
 
     /// An open job's ticket, and whether its outcome is being written.

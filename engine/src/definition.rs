@@ -1,15 +1,17 @@
 //! A job with everything that it reads, as the store holds it.
 
 use std::io::{self, Read};
+use std::time::UNIX_EPOCH;
 
 use bytes::Bytes;
-use isard_shared::record::Request;
+use futures::future::try_join;
+use isard_shared::record::{self, Request};
 use isard_shared::{JobId, Key, Store, StoreError};
 use serde::{Deserialize, Serialize};
 
 use crate::context::Context;
 use crate::data::Location;
-use crate::{JobText, Kinds};
+use crate::{JobFile, JobText, Kinds};
 
 /// Files are stored in blocks, so that no process needs to hold a whole one.
 pub(crate) const BLOCK_BYTES: u64 = 8 << 20;
@@ -20,6 +22,13 @@ const BLOCKS_AT_ONCE: usize = 4;
 pub struct Definition {
     build: String,
     pub(crate) members: Vec<Member>,
+    /// Tells apart the runs of a job that has a program, so that each tries the last one's failures
+    /// again. It is no part of the job's id.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) attempt: Option<u64>,
+    /// Known only to the client that made it.
+    #[serde(skip)]
+    has_programs: bool,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -42,22 +51,36 @@ pub struct StoredFile {
     /// What `b3sum` prints for the file.
     pub blake3: String,
     pub blocks: Vec<Key>,
+    /// Kept only for a program's files.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_executable: bool,
 }
 
 impl Definition {
     pub fn new(kinds: Kinds, members: Vec<Member>) -> Self {
-        Self { build: kinds.build(), members }
+        let plain = Self { build: kinds.build(), members, attempt: None, has_programs: false };
+        Self { has_programs: plain.runs_programs(kinds), ..plain }
+    }
+
+    pub fn has_programs(&self) -> bool {
+        self.has_programs
+    }
+
+    pub(crate) fn runs_programs(&self, kinds: Kinds) -> bool {
+        let parse = |member: &Member| JobFile::parse(kinds, member.job.clone());
+        self.members.iter().any(|member| parse(member).is_ok_and(|file| file.runs_programs()))
     }
 
     /// The same for the same job, data and algorithms.
     pub fn id(&self) -> JobId {
-        JobId::of(Key::of(&self.to_json()))
+        JobId::of(Key::of(&Self { attempt: None, ..self.clone() }.to_json()))
     }
 
     /// Stores the definition, and returns the request that runs it. With a
     /// [verifying](Store::verifying) store, that run verifies all that it reuses.
     pub async fn store(&self, store: &Store, title: String) -> Result<Request, StoreError> {
-        let json = self.to_json();
+        let attempt = if self.has_programs { Some(self.next_attempt(store).await?) } else { None };
+        let json = Self { attempt, ..self.clone() }.to_json();
         let definition = Key::of(&json);
         store.put(definition, vec![json]).await?;
         Ok(Request {
@@ -65,8 +88,24 @@ impl Definition {
             build: self.build.clone(),
             submitted: std::time::SystemTime::now().try_into().unwrap_or_default(),
             definition,
+            runs_programs: self.has_programs,
             first_plan: Context::start(definition, 0, store.is_verifying()),
         })
+    }
+
+    /// That of the job's last run if nothing in it failed, and else a new one.
+    async fn next_attempt(&self, store: &Store) -> Result<u64, StoreError> {
+        let id = self.id();
+        let (request, outcome) =
+            try_join(record::request(store, &id), record::outcome(store, &id)).await?;
+        if let Some((request, outcome)) = request.zip(outcome)
+            && outcome.ending.exit_code() == 0
+            && let Some(parts) = store.find(request.definition).await?
+            && let Some(attempt) = Self::read(&parts)?.attempt
+        {
+            return Ok(attempt);
+        }
+        Ok(UNIX_EPOCH.elapsed().map_or(0, |since| since.as_nanos() as u64))
     }
 
     pub(crate) fn load(store: &Store, key: Key) -> Result<Self, StoreError> {
@@ -85,7 +124,9 @@ impl Definition {
     /// Whether the store still holds the definition and every input whole.
     pub async fn is_intact(&self, store: &Store) -> Result<bool, StoreError> {
         let blocks = self.members.iter().flat_map(Member::files).flat_map(|file| &file.blocks);
-        store.verifying().has_all(blocks.copied().chain([Key::of(&self.to_json())])).await
+        let request = record::request(store, &self.id()).await?;
+        let own = request.map_or_else(|| Key::of(&self.to_json()), |request| request.definition);
+        store.verifying().has_all(blocks.copied().chain([own])).await
     }
 
     fn to_json(&self) -> Bytes {
@@ -138,7 +179,13 @@ impl StoredFile {
             }
             if is_last {
                 let blake3 = whole.finalize().to_hex().to_string();
-                return Ok(Ok(Self { name, bytes: whole.count(), blake3, blocks }));
+                return Ok(Ok(Self {
+                    name,
+                    bytes: whole.count(),
+                    blake3,
+                    blocks,
+                    is_executable: false,
+                }));
             }
         }
     }

@@ -11,6 +11,7 @@ use serde::de::DeserializeOwned;
 
 use crate::Fault;
 use crate::data::{BoundarySource, Loader, Sources};
+use crate::evaluator::Evaluator;
 pub use crate::outline::{ColumnType, Columns, Outline};
 pub use crate::registry::{AnyKind, kind};
 use crate::step::{Planner, Reader, Slices, StepType};
@@ -31,6 +32,8 @@ pub trait Kind: 'static {
     const LATE_KEYS: &'static [&'static str];
     /// Whether `prepare` streams its main table, which is then not parsed ahead.
     const STREAMS: bool = false;
+    /// It has an [`evaluator`](Self::evaluator) in place of steps, and workers must trust its jobs.
+    const RUNS_PROGRAMS: bool = false;
 
     /// The job file, less `kind`, `title`, `[[charts]]`, `seed`, `[columns]`, `[parameters]`, `[sweep]`, `[calibrate]` and
     /// `[output]`. Every struct in it denies unknown fields, and its doc comments are the schema's.
@@ -45,6 +48,11 @@ pub trait Kind: 'static {
     /// its `sources`, and reach `exhibits` as [`Results::atlas`].
     fn boundaries(_spec: &Self::Spec) -> Option<(&BoundarySource, &str)> {
         None
+    }
+
+    /// Paths and globs under the job's folder, for [`Loader::files`].
+    fn program_files(_: &Self::Spec) -> &[String] {
+        &[]
     }
 
     /// Reads and validates the users' files, and stores a slice for each group.
@@ -69,6 +77,14 @@ pub trait Kind: 'static {
         _reader: &Reader,
     ) -> Result<Vec<String>, Fault> {
         Ok(Vec::new())
+    }
+
+    /// Of a kind that [runs programs](Self::RUNS_PROGRAMS), at a sweep point that `plan` accepted.
+    fn evaluator<'a>(
+        _: &'a Job<Self::Spec>,
+        _: &'a Self::Prepared,
+    ) -> Option<Box<dyn Evaluator + 'a>> {
+        None
     }
 
     /// What one sweep point will deliver. It runs as often as `plan`, and only after it.
@@ -100,6 +116,8 @@ pub struct Job<Spec> {
 
 /// One sweep point's deliveries, read on demand.
 pub struct Results<'a> {
+    /// The tables that a program wrote. Other kinds know their own.
+    pub names: &'a [String],
     pub load: &'a dyn Fn(&str) -> Result<Option<Table>, Fault>,
     /// The shapes of [`Kind::boundaries`].
     pub atlas: Option<&'a Atlas>,

@@ -7,6 +7,7 @@ mod charts;
 mod context;
 pub mod data;
 mod definition;
+pub mod evaluator;
 pub mod fault;
 mod job;
 pub mod kind;

@@ -12,6 +12,7 @@ use serde_json::Value as Json;
 
 use crate::Fault;
 use crate::data::{BoundarySource, Loader, Sources};
+use crate::evaluator::Evaluator;
 use crate::fault::choices;
 use crate::kind::{Job, Kind, Outline, Results};
 use crate::step::{ENGINE_VERSION, Planner, Reader, Slices, StepType, decode, encode};
@@ -26,6 +27,7 @@ pub struct About {
     pub(crate) steps: &'static [StepType],
     pub(crate) late_keys: &'static [&'static str],
     pub(crate) streams: bool,
+    pub(crate) runs_programs: bool,
 }
 
 impl About {
@@ -46,6 +48,7 @@ pub trait AnyKind: Sync {
 
 pub trait AnyJob {
     fn sources(&self) -> Vec<&Sources>;
+    fn program_files(&self) -> &[String];
     fn boundaries(&self) -> Option<(&BoundarySource, &str)>;
     fn definitions(&self) -> (&IndexMap<String, String>, &IndexMap<String, f64>);
     /// The kind's keys, with their defaults filled in.
@@ -53,6 +56,7 @@ pub trait AnyJob {
     fn prepare(&self, loader: &mut Loader, slices: &Slices) -> Result<Bytes, Fault>;
     fn plan(&self, prepared: &Prepared) -> Result<Planner, Fault>;
     fn validate(&self, prepared: &Prepared, reader: &Reader) -> Result<Vec<String>, Fault>;
+    fn evaluator<'a>(&'a self, prepared: &'a Prepared) -> Box<dyn Evaluator + 'a>;
     fn outline(&self, prepared: &Prepared) -> Outline;
     fn exhibits(&self, prepared: &Prepared, results: &Results) -> Result<Vec<Exhibit>, Fault>;
 }
@@ -73,6 +77,7 @@ impl<K: Kind> AnyKind for Entry<K> {
             steps: K::STEPS,
             late_keys: K::LATE_KEYS,
             streams: K::STREAMS,
+            runs_programs: K::RUNS_PROGRAMS,
         }
     }
 
@@ -115,6 +120,10 @@ impl<K: Kind> AnyJob for Typed<K> {
         sources::<K>(&self.0.spec).collect()
     }
 
+    fn program_files(&self) -> &[String] {
+        K::program_files(&self.0.spec)
+    }
+
     fn definitions(&self) -> (&IndexMap<String, String>, &IndexMap<String, f64>) {
         (&self.0.columns, &self.0.parameters)
     }
@@ -135,6 +144,10 @@ impl<K: Kind> AnyJob for Typed<K> {
 
     fn validate(&self, prepared: &Prepared, reader: &Reader) -> Result<Vec<String>, Fault> {
         K::validate(&self.0, Self::own(prepared), reader)
+    }
+
+    fn evaluator<'a>(&'a self, prepared: &'a Prepared) -> Box<dyn Evaluator + 'a> {
+        K::evaluator(&self.0, Self::own(prepared)).expect("a kind that runs programs has one")
     }
 
     fn outline(&self, prepared: &Prepared) -> Outline {

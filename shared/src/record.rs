@@ -26,6 +26,9 @@ pub struct Request {
     pub build: String,
     pub submitted: Timestamp,
     pub definition: Key,
+    /// Only workers that [trust](crate::task::Trust) the job may have its tasks.
+    #[serde(default)]
+    pub runs_programs: bool,
     pub first_plan: Plan,
 }
 

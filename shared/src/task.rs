@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use crate::JobId;
 use crate::plan::Plan;
 use crate::record::Delivered;
 use crate::store::{Meter, StoreError};
@@ -43,10 +44,33 @@ impl Core for Unshared {
     fn release(&self) {}
 }
 
+/// The jobs whose programs a worker runs. A program is a user's own code.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub enum Trust {
+    #[default]
+    NoJob,
+    OneJob(JobId),
+    EveryJob,
+}
+
+impl Trust {
+    pub fn covers(&self, job: &JobId) -> bool {
+        match self {
+            Self::NoJob => false,
+            Self::OneJob(trusted) => trusted == job,
+            Self::EveryJob => true,
+        }
+    }
+}
+
 /// Runs tasks on the caller's thread, which must not belong to an async runtime.
 pub trait Executor: Send + Sync + 'static {
     /// A fingerprint of the algorithms. Only jobs submitted under the same one may run here.
     fn build(&self) -> String;
+
+    fn trust(&self) -> Trust {
+        Trust::NoJob
+    }
 
     /// How many tasks for each thread are worth starting early, to wait for the store.
     fn lookahead(&self) -> usize {

@@ -7,6 +7,7 @@ use std::num::NonZeroUsize;
 use isard_coordinator::{Coordinator, Timing};
 use isard_shared::link::{Credentials, Token};
 use isard_shared::record::Outcome;
+use isard_shared::task::Trust;
 use isard_shared::{JobId, Store};
 use isard_worker::{Location, allotted_threads};
 use tokio::net::TcpListener;
@@ -44,7 +45,8 @@ pub(crate) async fn run_here(
         store: None,
         job: None,
     };
-    let worker = isard_worker::run(working, worker::executor(store), CancellationToken::new());
+    let executor = worker::executor(store, Trust::OneJob(id.clone()));
+    let worker = isard_worker::run(working, executor, CancellationToken::new());
     let (mut signals, mut progress) = (Signals::catch()?, Progress::new());
     let show_progress = async {
         // The outcome comes from the coordinator itself, so a broken stream only stills the bar.

@@ -38,6 +38,8 @@ impl Progress {
             Some(obstacle) => format!("waiting: {}", printable(obstacle)),
             None => printable(&progress.summary),
         };
+        // The Python and R packages draw their bars from this.
+        tracing::debug!(target: "isard::progress", fraction = progress.fraction, "{line}");
         if !self.bar.is_hidden() && elapsed >= BEFORE_BAR {
             self.bar.set_position((progress.fraction * BAR_STEPS as f64) as u64);
             self.bar.set_message(line);

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use clap::Args;
 use isard_shared::store::Patience;
-use isard_shared::task::Executor;
+use isard_shared::task::{Executor, Trust};
 use isard_shared::{JobId, Store};
 use isard_worker::{Config, Location, allotted_threads};
 use tokio_util::sync::CancellationToken;
@@ -37,7 +37,10 @@ pub(crate) struct Options {
     /// Compute threads [default: the CPUs that the cgroup or Slurm allows]
     #[arg(long, env = "ISARD_THREADS", value_name = "N")]
     threads: Option<NonZeroUsize>,
-    /// Exit once the coordinator is gone and the store says that this job has ended
+    /// Run the commands of `program` jobs, which are not sandboxed
+    #[arg(long, env = "ISARD_ALLOW_PROGRAMS")]
+    allow_programs: bool,
+    /// Run this job's programs, and exit once the coordinator is gone and the job has ended
     #[arg(long, env = "ISARD_JOB", value_name = "ID")]
     job: Option<JobId>,
 }
@@ -51,7 +54,9 @@ impl Options {
         let threads = self.threads.unwrap_or_else(allotted_threads);
         let (mut signals, drain) = (Signals::catch()?, CancellationToken::new());
         tracing::info!(threads, store = store.url(), "worker started");
-        let executor = executor(&store);
+        let own_job = self.job.clone().map_or(Trust::NoJob, Trust::OneJob);
+        let executor =
+            executor(&store, if self.allow_programs { Trust::EveryJob } else { own_job });
         let job = self.job.clone();
         let config = Config { coordinator, credentials, threads, store: Some(store), job };
         // Slurm and some shells send SIGTERM more than once, so only Ctrl-C cuts a drain short.
@@ -77,6 +82,6 @@ impl Options {
     }
 }
 
-pub(super) fn executor(store: &Store) -> Arc<dyn Executor> {
-    Arc::new(isard_engine::Runner::new(KINDS, store.clone()))
+pub(super) fn executor(store: &Store, trust: Trust) -> Arc<dyn Executor> {
+    Arc::new(isard_engine::Runner::new(KINDS, store.clone()).trusting(trust))
 }

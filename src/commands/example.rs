@@ -59,7 +59,7 @@ impl Demo {
         let (job, out) = (self.dir.join("job.toml"), self.dir.join("results"));
         tracing::info!("running {}: a global VAR on simulated prices", job.display());
         let run = Run {
-            job: JobOptions { job, overrides: Vec::new() },
+            job: JobOptions { job, overrides: Vec::new(), attached: None },
             out: out.clone(),
             store: self.dir.join(".isard").to_string_lossy().into_owned(),
             threads: self.threads,

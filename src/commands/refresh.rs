@@ -73,7 +73,12 @@ impl Refresh {
     async fn round(&self, job: Uploaded, round: Round<'_>) -> Result<Option<ExitCode>, Failure> {
         let Round { store, engine, publication, latest, before } = round;
         let (id, format, patience) = (job.definition.id(), self.format.format, engine.patience());
-        if before.as_ref().is_some_and(|it| it.run["id"] == id.as_str() && it.has_format(format)) {
+        let is_current = |it: &ResultFiles| {
+            // A program's failures are tried again.
+            let is_final = !job.definition.has_programs() || it.run["failures"] == 0;
+            it.run["id"] == id.as_str() && it.has_format(format) && is_final
+        };
+        if before.as_ref().is_some_and(is_current) {
             tracing::info!("neither the job nor its data has changed, so nothing is published");
             return Ok(Some(ExitCode::SUCCESS));
         }

@@ -9,7 +9,7 @@ use isard_shared::record::{Ending, Outcome};
 use isard_shared::store::Patience;
 use isard_shared::{JobId, Store};
 
-use super::{FormatOption, JobOptions};
+use super::{FormatOption, JobOptions, print};
 use crate::cluster::{self, Client};
 use crate::export::{self, Destination};
 use crate::failure::{AT_A_TERMINAL, Failure, IN_A_CLUSTER, patiently};
@@ -50,6 +50,7 @@ impl Run {
         let store = engine.open(&self.store).await?;
         let uploaded = patiently(engine.patience(), || jobs.clone().upload(Some(&store))).await?;
         let outcome = complete(uploaded, &store, &engine, &destination).await?;
+        export::main_table(&self.out, self.format.format).map(print).transpose()?;
         Ok(export::announce(&outcome, &destination))
     }
 }

@@ -4,6 +4,7 @@ mod folder;
 mod report;
 mod run_json;
 mod staging;
+mod terminal;
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -17,6 +18,7 @@ use isard_shared::record::{Delivered, Ending, Outcome};
 use isard_shared::{JobId, Store};
 use isard_tables::{Format, TableWriter};
 pub(crate) use report::open_report_with;
+pub(crate) use terminal::main_table;
 
 use crate::failure::{Failure, blocking};
 

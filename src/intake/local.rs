@@ -19,7 +19,15 @@ pub(super) async fn upload(
     pattern: &str,
     turns: &Semaphore,
 ) -> Result<Vec<StoredFile>, Failure> {
-    let copies = find(folder, pattern)?.into_iter().map(|(name, path)| async move {
+    copy_each(store, find(folder, pattern)?, turns).await
+}
+
+pub(super) async fn copy_each(
+    store: Option<&Store>,
+    files: Vec<(String, PathBuf)>,
+    turns: &Semaphore,
+) -> Result<Vec<StoredFile>, Failure> {
+    let copies = files.into_iter().map(|(name, path)| async move {
         let (_turn, store) = (turns.acquire().await, store.cloned());
         blocking(move || copy(store.as_ref(), name, &path)).await
     });
@@ -53,7 +61,7 @@ fn copy(store: Option<&Store>, name: String, path: &Path) -> Result<StoredFile, 
 
 /// Each file's name as the job would spell it, and its path, in the order of the names. A `.shp`
 /// brings the files that belong with it.
-fn find(folder: &Path, pattern: &str) -> Result<Vec<(String, PathBuf)>, Failure> {
+pub(super) fn find(folder: &Path, pattern: &str) -> Result<Vec<(String, PathBuf)>, Failure> {
     let path = match Address::parse(pattern) {
         Ok(Address::Folder(path)) if pattern.starts_with("file://") => path,
         _ if folder.join(pattern).exists() => folder.join(pattern),

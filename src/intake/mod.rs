@@ -2,6 +2,7 @@
 
 mod download;
 mod local;
+mod program;
 mod redaction;
 mod remote;
 mod secrets;
@@ -32,7 +33,6 @@ pub(crate) struct Jobs(Arc<Vec<Found>>);
 struct Found {
     /// Canonical, so that a job that two others read runs once.
     path: PathBuf,
-    folder: PathBuf,
     kind: &'static str,
     /// Without the secrets that its URLs may hold.
     job: JobText,
@@ -40,7 +40,9 @@ struct Found {
 }
 
 enum Want {
-    Files(String),
+    /// A path or glob, and the folder that it starts from.
+    Files(PathBuf, String),
+    Program(PathBuf, String),
     Url(Box<remote::Source>),
     Job(usize),
 }
@@ -52,7 +54,7 @@ pub(crate) struct Uploaded {
 
 pub(crate) fn read(options: &JobOptions) -> Result<Jobs, Failure> {
     let name = options.job.file_name().unwrap_or_default().to_string_lossy().into_owned();
-    let mut walk = Walk::default();
+    let mut walk = Walk { attached: options.attached.clone(), ..Walk::default() };
     walk.visit(&options.job, name, options.overrides.clone())?;
     Ok(Jobs(Arc::new(walk.found)))
 }
@@ -62,6 +64,7 @@ struct Walk {
     found: Vec<Found>,
     /// The jobs that wait for the one being read.
     trail: Vec<(PathBuf, String)>,
+    attached: Option<PathBuf>,
 }
 
 impl Walk {
@@ -71,7 +74,8 @@ impl Walk {
         name: String,
         overrides: Vec<String>,
     ) -> Result<usize, Failure> {
-        let text = text::read(given).map_err(|failure| match self.trail.last() {
+        let file = self.home(Path::new(""), given).join(given);
+        let text = text::read(&file).map_err(|failure| match self.trail.last() {
             Some((_, reader)) => Failure::refused(format!("{reader}: {failure}")),
             None => failure,
         })?;
@@ -98,7 +102,7 @@ impl Walk {
         self.trail.pop();
         let resolved = file.resolved().map_err(scrubbed)?;
         let job = redaction::for_the_store(&written, &resolved, &locations, secrets);
-        self.found.push(Found { path, folder, kind: file.kind(), job, wants });
+        self.found.push(Found { path, kind: file.kind(), job, wants });
         Ok(self.found.len() - 1)
     }
 
@@ -122,9 +126,19 @@ impl Walk {
                 let name = Path::new(reader).with_file_name(job).to_string_lossy().into_owned();
                 Want::Job(self.visit(&folder.join(job), name, Vec::new())?)
             }
-            Location::File(pattern) => Want::Files(pattern.clone()),
+            Location::File(path) => Want::Files(self.home(folder, path.as_ref()), path.clone()),
+            Location::Program(path) => {
+                Want::Program(self.home(folder, path.as_ref()), path.clone())
+            }
         };
         Ok((location, want))
+    }
+
+    /// The folder that `path` starts from: the attached one if that holds it, and else the job's.
+    fn home(&self, folder: &Path, path: &Path) -> PathBuf {
+        let is_bare = path.file_name() == Some(path.as_os_str());
+        let attached = self.attached.as_deref().filter(|it| is_bare && it.join(path).is_file());
+        attached.unwrap_or(folder).to_owned()
     }
 
     fn check_trail(&self, path: &Path, name: &str) -> Result<(), Failure> {
@@ -157,8 +171,9 @@ impl Jobs {
                         let _turn = turns.acquire().await;
                         vec![source.upload(store).await?]
                     }
-                    Want::Files(pattern) => {
-                        local::upload(store, &found.folder, pattern, turns).await?
+                    Want::Files(folder, path) => local::upload(store, folder, path, turns).await?,
+                    Want::Program(folder, path) => {
+                        program::upload(store, folder, path, turns).await?
                     }
                 };
                 Ok((location.clone(), Input::Files(files)))

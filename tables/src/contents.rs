@@ -12,6 +12,11 @@ pub trait Contents: Send + Sync {
     /// The length in bytes, as stored.
     fn size(&self) -> u64;
 
+    /// Whether it is a program's file, and had a run bit.
+    fn is_executable(&self) -> bool {
+        false
+    }
+
     fn cache(&self) -> Option<Arc<dyn ColumnCache>> {
         None
     }

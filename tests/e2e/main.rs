@@ -7,6 +7,7 @@ mod examples;
 mod fixture;
 mod kubernetes;
 mod output;
+mod program;
 mod refresh;
 mod s3;
 mod sources;

@@ -18,7 +18,7 @@ use std::time::Duration;
 pub use allotment::allotted_threads;
 use isard_proto::Hello;
 use isard_shared::link::{self, Credentials, LinkError};
-use isard_shared::task::Executor;
+use isard_shared::task::{Executor, Trust};
 use isard_shared::{JobId, Store, StoreError, record};
 use pool::Pool;
 use session::Parting;
@@ -78,6 +78,12 @@ pub async fn run(
         threads,
         memory: allotment::allotted_memory(),
         lookahead: lookahead as u32,
+        allow_programs: executor.trust() == Trust::EveryJob,
+        job: if let Trust::OneJob(job) = executor.trust() {
+            job.to_string()
+        } else {
+            String::new()
+        },
         ..Default::default()
     };
     let pool = Pool::start(executor, config.threads, lookahead)?;

@@ -91,6 +91,7 @@ impl Cluster {
         let stages =
             vec![Stage::independent("draw", tasks, 1.0), Stage::independent("end", 1, 0.0)];
         let request = Request {
+            runs_programs: false,
             title: "test".into(),
             build: "test".into(),
             submitted: jiff::Timestamp::now(),

@@ -35,6 +35,7 @@ pub(super) struct TaskId {
 pub(super) struct Job {
     pub(super) id: JobId,
     pub(super) build: String,
+    pub(super) runs_programs: bool,
     first_plan: Plan,
     pub(super) plan: Plan,
     /// The contexts of the plans that it has had, which number them.
@@ -71,10 +72,11 @@ pub(super) struct Pace {
 
 impl Job {
     /// A job that is yet to be [started](Self::start).
-    pub(super) fn new(id: JobId, build: String, first_plan: Plan) -> Self {
+    pub(super) fn new(id: JobId, build: String, runs_programs: bool, first_plan: Plan) -> Self {
         Self {
             id,
             build,
+            runs_programs,
             plan: first_plan.clone(),
             first_plan,
             contexts: Vec::new(),

@@ -39,6 +39,7 @@ pub(crate) enum Event {
     Submitted {
         job: JobId,
         build: String,
+        runs_programs: bool,
         plan: Plan,
     },
     Cancelled(JobId),
@@ -115,7 +116,9 @@ impl Scheduler {
     pub(crate) fn on(&mut self, event: Event, now: Duration) -> Vec<Action> {
         self.now = now;
         match event {
-            Event::Submitted { job, build, plan } => self.admit(Job::new(job, build, plan)),
+            Event::Submitted { job, build, runs_programs, plan } => {
+                self.admit(Job::new(job, build, runs_programs, plan));
+            }
             Event::Cancelled(job) => self.cancel(&job),
             Event::Joined { worker, hello, occupied } => {
                 self.join(worker, Worker::new(hello, occupied, now));

@@ -45,6 +45,9 @@ impl Scheduler {
         }
         Some(match self.workers.values().next() {
             None => "no worker is connected".into(),
+            Some(_) if self.workers.values().any(|worker| worker.build == job.build) => {
+                "this job runs a program, and no worker was started with --allow-programs".into()
+            }
             Some(other) => format!(
                 "no worker has this job's build ({}); worker {} has {}. Run the same version of \
                  isard on both sides.",

@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 use isard_proto::Hello;
+use isard_shared::task::Trust;
 
 use super::job::{Job, TaskId};
 
@@ -14,6 +15,7 @@ const LONGEST_REST: Duration = Duration::from_secs(4);
 pub(super) struct Worker {
     pub(super) name: String,
     pub(super) build: String,
+    trust: Trust,
     pub(super) threads: u32,
     /// In bytes, or 0 if unknown.
     pub(super) memory: u64,
@@ -48,13 +50,15 @@ pub(super) struct Held {
 
 impl Worker {
     pub(super) fn new(hello: Hello, occupied: u32, heard: Duration) -> Self {
-        let Hello { name, build, threads, memory, lookahead, .. } = hello;
-        Self { name, build, threads, memory, lookahead, occupied, heard, ..Self::default() }
+        let Hello { name, build, threads, memory, lookahead, allow_programs, job, .. } = hello;
+        let own_job = job.parse().map_or(Trust::NoJob, Trust::OneJob);
+        let trust = if allow_programs { Trust::EveryJob } else { own_job };
+        Self { name, build, trust, threads, memory, lookahead, occupied, heard, ..Self::default() }
     }
 
     /// Whether it may run the job's tasks at all.
     pub(super) fn suits(&self, job: &Job) -> bool {
-        self.build == job.build
+        self.build == job.build && (!job.runs_programs || self.trust.covers(&job.id))
     }
 
     pub(super) fn leases(&self) -> impl Iterator<Item = &Held> {

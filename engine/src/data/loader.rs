@@ -1,14 +1,14 @@
 //! A kind's one way to the users' data.
 
 use indexmap::{IndexMap, IndexSet};
-use isard_tables::{Error, FileReport};
+use isard_tables::{Contents, Error, FileReport};
 use serde::{Deserialize, Serialize};
 
 use super::catalog::Catalog;
 use super::context::Warnings;
 use super::open::OpenSource;
 use super::pipeline::Pipeline;
-use super::{Frame, Selection, Sources};
+use super::{Frame, Location, Opened, Selection, Sources};
 
 /// How a job's files were understood.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -63,6 +63,14 @@ impl<'a> Loader<'a> {
         let names: IndexSet<String> =
             self.open(sources)?.into_iter().flat_map(|source| source.names).collect();
         Ok(names.into_iter().collect())
+    }
+
+    /// The files at a location, as they are.
+    pub fn files(&self, location: &Location) -> Result<Vec<(String, Box<dyn Contents>)>, Error> {
+        match self.catalog.open(location)? {
+            Opened::Files(files) => Ok(files),
+            _ => Err(Error::new(format!("{location} is no file."))),
+        }
     }
 
     pub fn parameters(&self) -> &'a IndexMap<String, f64> {

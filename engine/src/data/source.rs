@@ -21,12 +21,14 @@ pub enum Location {
     File(String),
     /// A result table of the job in another file.
     Job { job: String, table: String },
+    /// An entry of `program.files`, which are copied and never parsed.
+    Program(String),
 }
 
 impl fmt::Display for Location {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::File(path) => f.write_str(path),
+            Self::File(path) | Self::Program(path) => f.write_str(path),
             Self::Job { job, table } => write!(f, "table `{table}` of {job}"),
         }
     }

@@ -132,6 +132,7 @@ impl JobFile {
         for variant in 0..self.variants() {
             let job = points.at(self.first_point_of(variant))?;
             locations.extend(job.sources().into_iter().flat_map(Sources::locations));
+            locations.extend(job.program_files().iter().cloned().map(Location::Program));
         }
         Ok(locations)
     }
@@ -186,6 +187,17 @@ impl JobFile {
         self.written_tables.as_ref().is_none_or(|written| written.iter().any(|name| name == table))
     }
 
+    pub(crate) fn runs_programs(&self) -> bool {
+        self.kind.about().runs_programs
+    }
+
+    /// How many consecutive sweep points differ only in parameters that the data does not use.
+    pub(crate) fn points_sharing_a_start(&self) -> u64 {
+        let axes = self.sweep.axes.iter().zip(&self.early);
+        let divides = axes.map(|(axis, &early)| early || axis.parameter().is_none());
+        self.sweep.run_length(&divides.collect::<Vec<_>>())
+    }
+
     pub(crate) fn keeps(&self, table: &str) -> bool {
         self.kept_tables.as_ref().is_none_or(|kept| kept.iter().any(|name| name == table))
     }
@@ -222,6 +234,9 @@ impl JobFile {
 
     fn is_early(&self, axis: &Axis) -> bool {
         match axis.key.strip_prefix("parameters.") {
+            // The parameter `R` has nothing to do with the file `model.R`.
+            Some(name) if self.runs_programs() => self
+                .mentions(name, &|key| document::is_within(key, "columns") || key == "data.filter"),
             Some(name) => self.mentions(name, &|key| !self.is_late(key)),
             None => !self.is_late(&axis.key),
         }
@@ -244,7 +259,7 @@ impl JobFile {
         let set = document::overridden_keys(&self.source);
         for key in self.sweep.axes.iter().map(|axis| &axis.key).chain(&set) {
             let Some(name) = key.strip_prefix("parameters.") else { continue };
-            if !self.mentions(name, &|_| true) {
+            if !self.runs_programs() && !self.mentions(name, &|_| true) {
                 let declared = self.common.get("parameters").and_then(Json::as_object);
                 let names = declared.into_iter().flat_map(Map::keys).map(String::as_str);
                 let used: Vec<&str> = names.filter(|name| self.mentions(name, &|_| true)).collect();
@@ -258,6 +273,10 @@ impl JobFile {
     /// Warns of entries that nothing uses, which may be keys that strayed from their section.
     pub(crate) fn idle_entries(&self) -> Vec<String> {
         let mut warnings = Vec::new();
+        // A program gets every one of them.
+        if self.runs_programs() {
+            return warnings;
+        }
         for section in ["parameters", "columns"] {
             for name in self.common[section].as_object().into_iter().flat_map(Map::keys) {
                 // Kinds read some columns, such as `lat`, that the job need not mention.

@@ -242,6 +242,12 @@ impl Sweep {
         self.digits_of(chosen).map(|digit| self.radices[digit]).product()
     }
 
+    /// How many consecutive points share their values of the `chosen` axes.
+    pub(super) fn run_length(&self, chosen: &[bool]) -> u64 {
+        let last = self.digits_of(chosen).rfind(|&digit| self.radices[digit] > 1);
+        last.map_or(self.points(), |digit| self.stride(digit))
+    }
+
     /// Which combination of the `chosen` axes `point` has.
     pub(super) fn project(&self, point: u64, chosen: &[bool]) -> u64 {
         let digits = self.digits_of(chosen);
@@ -276,6 +282,14 @@ impl Sweep {
 impl Axis {
     pub(crate) fn is_drawn(&self) -> bool {
         matches!(self.values, Values::Drawn(..))
+    }
+
+    /// The entry of `[parameters]` that it varies, if it is one.
+    pub(crate) fn parameter(&self) -> Option<&String> {
+        match &self.path[..] {
+            [section, name] if section == "parameters" => Some(name),
+            _ => None,
+        }
     }
 
     pub(super) fn listed(&self) -> &[Json] {

@@ -7,6 +7,7 @@ use isard_shared::Store;
 use super::alike::condensed;
 use super::catalog::StoredInputs;
 use super::draft::{Draft, MOST_WARNINGS};
+use super::evaluations::Batching;
 use super::expected::Expected;
 use super::layout::{Layout, StageTasks};
 use super::session::Session;
@@ -44,6 +45,10 @@ pub(super) fn assemble(
         warnings.extend(draft.warnings);
         warnings.truncate(MOST_WARNINGS);
     }
+    let batching = file.runs_programs().then(|| Batching::new(store, session)).transpose()?;
+    if let Some(batching) = &batching {
+        (shards, expected.is_open) = (batching.shards(session.keys.layout), true);
+    }
     check_outputs(file, &mut expected).map_err(|fault| file.locate(fault, None))?;
     let Expected { tables, is_open, .. } = expected;
     let read =
@@ -53,7 +58,7 @@ pub(super) fn assemble(
     limits::check_output(file, &tables)?;
     stages.retain(|stage| stage.count() > 0);
     let warnings = condensed(warnings, file.sweep.points());
-    Ok(Layout { files, warnings, tables, is_open, stages, shards })
+    Ok(Layout { files, warnings, tables, is_open, stages, batching, shards })
 }
 
 /// Refuses a target or a kept table that no point writes.

@@ -155,6 +155,10 @@ impl Contents for Blocks {
         let (store, file, trail) = (self.store.clone(), self.file.clone(), self.trail.clone());
         parsed::is_cached(&file).then(|| Arc::new(StoredColumns { store, file, trail }) as _)
     }
+
+    fn is_executable(&self) -> bool {
+        self.file.is_executable
+    }
 }
 
 struct BlockReader<'a> {

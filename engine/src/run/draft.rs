@@ -27,8 +27,9 @@ const SECONDS_TO_COLLECT_A_DELIVERY: f64 = 2e-5;
 const SECONDS_TO_COLLECT_A_ROW: f64 = 1e-7;
 
 /// The ranges in which a sweep is planned. They grow, and their borders do not depend on the
-/// total, so that a longer sweep finds most of its shards done.
-pub(super) fn ranges(points: u64) -> impl Iterator<Item = Range<u64>> {
+/// total, so that a longer sweep finds most of its shards done. A program has no steps to plan.
+pub(super) fn ranges(file: &JobFile) -> impl Iterator<Item = Range<u64>> + use<> {
+    let points = if file.runs_programs() { 0 } else { file.sweep.points() };
     let end = |start: u64| start + (start / 8).clamp(64, 2048);
     let starts = std::iter::successors(Some(0), move |&start| Some(end(start)));
     starts.take_while(move |&start| start < points).map(move |start| start..end(start).min(points))

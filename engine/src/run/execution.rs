@@ -7,6 +7,7 @@ use isard_shared::task::Core;
 use isard_shared::{Key, Store, StoreError};
 
 use super::draft::{self, Draft};
+use super::evaluations::{self, Evaluating};
 use super::layout::Layout;
 use super::members::Members;
 use super::schedule::Role;
@@ -40,7 +41,7 @@ impl Execution<'_> {
             }),
             Role::Prepare => self.prepare(session, index as usize),
             Role::Plan => {
-                let range = draft::ranges(session.file.sweep.points()).nth(index as usize);
+                let range = draft::ranges(&session.file).nth(index as usize);
                 let range = range.expect("a task has its range");
                 self.ensure(draft::key(session, &range), || {
                     core.take();
@@ -51,9 +52,19 @@ impl Execution<'_> {
                 })
             }
             Role::Steps(stage) => self.run_steps(session, stage, index),
+            Role::Evaluate => {
+                let job = Evaluating::of(store, session)?.expect("only programs have this stage");
+                evaluations::evaluate(job, core, index)
+            }
             Role::Collect => {
                 let shard = &session.layout(store)?.shards[index as usize];
-                self.ensure(shard.key, || collect::collect(store, core, session, shard))
+                self.ensure(shard.key, || match Evaluating::of(store, session)? {
+                    Some(job) => {
+                        core.take();
+                        evaluations::collect(job, shard.points.clone())
+                    }
+                    None => collect::collect(store, core, session, shard),
+                })
             }
             Role::Finish => self.ensure(session.keys.result, || {
                 core.take();
@@ -92,7 +103,7 @@ impl Execution<'_> {
         let (store, session) = (self.store, &self.members.sessions[position]);
         let reused = self.ensure(session.keys.layout, || {
             self.core.take();
-            let ranges = draft::ranges(session.file.sweep.points());
+            let ranges = draft::ranges(&session.file);
             let inputs = &self.members.inputs(store, session);
             let layout = if is_drafted {
                 let reads = ranges.map(|range| store.get(draft::key(session, &range)));

@@ -14,6 +14,7 @@ use super::calibrate::{self, Calibration, Ranking};
 use super::catalog::StoredInputs;
 use super::charts;
 use super::digest::{Digest, Failure};
+use super::evaluations::{self, Evaluating};
 use super::schedule;
 use super::session::{Point, Session};
 use super::sweep_charts::SweepCharts;
@@ -49,6 +50,9 @@ pub(super) fn finish(
             first_delivered = first_delivered.or(first);
             calibration.iter_mut().for_each(|calibration| calibration.add(first_point, series));
         }
+        if file.runs_programs() {
+            evaluations::warn_of_uneven_columns(&mut total, &digest);
+        }
         total.absorb(digest);
     })?;
     let ranking = calibration.map(Calibration::rank);
@@ -76,7 +80,10 @@ pub(super) fn finish(
     for table in &mut tables {
         let expected = layout.tables.iter().find(|known| known.name == table.name);
         table.parquet = expected.is_some_and(|known| known.parquet);
-        let declared = |name: &str| expected?.type_of(name);
+        let declared = |name: &str| {
+            let of_program = || layout.batching.as_ref()?.type_of(name);
+            expected.and_then(|known| known.type_of(name)).or_else(of_program)
+        };
         table.types = table
             .columns
             .iter()
@@ -208,6 +215,12 @@ fn exhibits_at(
 ) -> Result<Vec<Exhibit>, Fault> {
     let Point { job, prepared, slices, planner, is_cheap } =
         session.point(store, &mut session.file.points(), number)?;
+    if let Some(evaluating) = Evaluating::of(store, session)? {
+        let tables = evaluations::tables_at(evaluating, number)?;
+        let names: Vec<String> = tables.keys().cloned().collect();
+        let load = |name: &str| Ok(tables.get(name).cloned());
+        return job.exhibits(prepared, &kind::Results { names: &names, load: &load, atlas: None });
+    }
     let PointTasks { planner, places, .. } = PointTasks::new(planner);
     let reader = Reader::new(store, vec![places, slices.clone()]);
     if is_cheap {
@@ -232,7 +245,7 @@ fn exhibits_at(
         Ok(found)
     };
     let atlas = charts::atlas(&*job, inputs)?;
-    let results = kind::Results { load: &load, atlas: atlas.as_ref() };
+    let results = kind::Results { names: &[], load: &load, atlas: atlas.as_ref() };
     Ok(unless_failed(job.exhibits(prepared, &results))?.unwrap_or_default())
 }
 

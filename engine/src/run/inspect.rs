@@ -7,6 +7,7 @@ use isard_shared::store::REQUESTS_AT_ONCE;
 use isard_shared::task::Task;
 use isard_shared::{Key, Store, StoreError};
 
+use super::evaluations::{self, Evaluating};
 use super::execution::Execution;
 use super::expected::ExpectedTable;
 use super::layout::Layout;
@@ -91,7 +92,7 @@ pub fn objects_of(
 
 fn add_objects(store: &Store, session: &Session, objects: &mut BTreeSet<Key>) -> Result<(), Fault> {
     objects.extend([session.keys.layout, session.keys.result]);
-    let ranges = draft::ranges(session.file.sweep.points());
+    let ranges = draft::ranges(&session.file);
     objects.extend(ranges.map(|range| draft::key(session, &range)));
     let files = parsed::files_to_read(&session.file, &session.member).len();
     let lists: Vec<Key> = (0..files).map(|task| session.keys.parsed(task)).collect();
@@ -109,6 +110,9 @@ fn add_objects(store: &Store, session: &Session, objects: &mut BTreeSet<Key>) ->
     }
     let layout = session.layout(store)?;
     objects.extend(layout.shards.iter().map(|shard| shard.key));
+    if let Some(job) = Evaluating::of(store, session)? {
+        evaluations::add_objects(job, objects)?;
+    }
     for stage in &layout.stages {
         for task in 0..stage.count() {
             let (point, position) = stage.locate(task);

@@ -16,8 +16,13 @@ pub(super) struct Keys {
 }
 
 impl Keys {
-    /// `earlier` are the keys of the members before this one.
-    pub(super) fn of(file: &JobFile, member: &Member, earlier: &[Self]) -> Self {
+    /// `earlier` are the keys of the members before this one, and `attempt` is the definition's.
+    pub(super) fn of(
+        file: &JobFile,
+        member: &Member,
+        earlier: &[Self],
+        attempt: Option<u64>,
+    ) -> Self {
         let hash_inputs = |upstream: fn(&Self) -> Key| {
             let inputs = member.inputs.iter().map(|(location, input)| match input {
                 Input::Files(files) => (location, Key::of(&encode(files))),
@@ -26,7 +31,8 @@ impl Keys {
             Key::of(&encode(&(file.kind.about().fingerprint(), inputs.collect::<Vec<_>>())))
         };
         let inputs = hash_inputs(|keys| keys.layout);
-        let layout = Key::of(&encode(&("layout", inputs, file.meaning)));
+        let attempt = attempt.filter(|_| file.runs_programs());
+        let layout = Key::of(&encode(&("layout", inputs, file.meaning, attempt)));
         let result = ("result", layout, &member.job, hash_inputs(|keys| keys.result));
         Self { inputs, layout, result: Key::of(&encode(&result)) }
     }

@@ -6,6 +6,7 @@ use isard_shared::Key;
 use isard_shared::plan::Stage;
 use serde::{Deserialize, Serialize};
 
+use super::evaluations::Batching;
 use super::expected::ExpectedTable;
 use crate::data::FileReport;
 
@@ -18,6 +19,8 @@ pub(crate) struct Layout {
     pub(crate) is_open: bool,
     /// The kind's stages that have any task.
     pub(super) stages: Vec<StageTasks>,
+    /// In place of `stages`, where the kind runs programs.
+    pub(super) batching: Option<Batching>,
     pub(super) shards: Vec<Shard>,
 }
 
@@ -49,7 +52,8 @@ pub(super) struct Shard {
 impl Layout {
     pub(super) fn collect_stage(&self) -> Stage {
         let seconds = self.shards.iter().map(|shard| shard.seconds).sum();
-        let name = if self.stages.is_empty() { "sweep" } else { "collect" };
+        let name =
+            if self.stages.is_empty() && self.batching.is_none() { "sweep" } else { "collect" };
         Stage::independent(name, self.shards.len() as u64, seconds)
     }
 }

@@ -26,7 +26,7 @@ impl Members {
             waves.resize_with(waves.len().max(wave + 1), Vec::new);
             waves[wave].push(position);
             wave_of.push(wave);
-            keys.push(Keys::of(&file, &member, &keys));
+            keys.push(Keys::of(&file, &member, &keys, definition.attempt));
             sessions.push(Session::new(member, file, keys[position]));
         }
         Ok(Self { sessions, waves })

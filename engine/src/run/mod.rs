@@ -3,7 +3,8 @@
 //! A job reads its data (`parsed`, `variants`), plans its sweep points (`draft`, `tasks`) into a `layout`
 //! (`assemble`), runs the kind's own stages, gathers their rows into shards (`collect`), and
 //! reduces those to the result (`finish`). `runner` leads it from each of these to the next,
-//! `schedule` numbers their tasks, and `execution` performs one.
+//! `schedule` numbers their tasks, and `execution` performs one. A user's program has
+//! `evaluations` in place of drafts and steps.
 
 mod alike;
 mod assemble;
@@ -13,6 +14,7 @@ mod charts;
 mod collect;
 mod digest;
 mod draft;
+mod evaluations;
 mod execution;
 mod expected;
 mod finish;

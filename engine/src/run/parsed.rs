@@ -30,7 +30,7 @@ pub(super) fn files_to_read<'a>(
 ) -> Vec<(&'a Location, usize, &'a StoredFile)> {
     let mut large = Vec::new();
     for (location, input) in &member.inputs {
-        if let Input::Files(files) = input {
+        if let (Location::File(_), Input::Files(files)) = (location, input) {
             let files = files.iter().enumerate().filter(|(_, file)| is_cached(file));
             large.extend(files.map(|(position, file)| (location, position, file)));
         }

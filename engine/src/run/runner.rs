@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use foldhash::HashMap;
 use isard_shared::record::Delivered;
 use isard_shared::store::REQUESTS_AT_ONCE;
-use isard_shared::task::{Done, Executor, Next, Task, TaskError};
+use isard_shared::task::{Done, Executor, Next, Task, TaskError, Trust};
 use isard_shared::{Key, Store};
 
 use super::execution::Execution;
@@ -26,6 +26,7 @@ const LOOKAHEAD: usize = 7;
 pub struct Runner {
     kinds: Kinds,
     store: Store,
+    trust: Trust,
     /// By definition, with the time of its last task.
     jobs: Mutex<HashMap<Key, (Arc<Members>, Instant)>>,
 }
@@ -33,6 +34,10 @@ pub struct Runner {
 impl Executor for Runner {
     fn build(&self) -> String {
         self.kinds.build()
+    }
+
+    fn trust(&self) -> Trust {
+        self.trust.clone()
     }
 
     fn lookahead(&self) -> usize {
@@ -57,7 +62,17 @@ impl Executor for Runner {
 
 impl Runner {
     pub fn new(kinds: Kinds, store: Store) -> Self {
-        Self { kinds, store: store.cached(CACHE_BYTES), jobs: Mutex::default() }
+        Self {
+            kinds,
+            store: store.cached(CACHE_BYTES),
+            trust: Trust::NoJob,
+            jobs: Mutex::default(),
+        }
+    }
+
+    /// Lets it run users' programs.
+    pub fn trusting(self, trust: Trust) -> Self {
+        Self { trust, ..self }
     }
 
     fn members(&self, store: &Store, definition: Key) -> Result<Arc<Members>, Fault> {
@@ -65,7 +80,14 @@ impl Runner {
             *used = Instant::now();
             return Ok(Arc::clone(members));
         }
-        let members = Arc::new(Members::new(self.kinds, Definition::load(store, definition)?)?);
+        let loaded = Definition::load(store, definition)?;
+        // The coordinator sends no such task, unless the job's request hides its program.
+        if loaded.runs_programs(self.kinds) && !self.trust.covers(&loaded.id()) {
+            return Err(Fault::refused(
+                "this job runs a program, and its worker lacks --allow-programs.",
+            ));
+        }
+        let members = Arc::new(Members::new(self.kinds, loaded)?);
         let mut jobs = self.jobs();
         jobs.retain(|_, (members, used)| {
             used.elapsed() < IDLE_TIME || Arc::strong_count(members) > 1

@@ -20,6 +20,8 @@ pub(super) enum Role {
     Plan,
     /// The kind's stage at this position in the layout.
     Steps(usize),
+    /// One task for each batch of a program's evaluations.
+    Evaluate,
     /// One task for each shard.
     Collect,
     Finish,
@@ -31,14 +33,14 @@ pub(super) type Stages = Vec<(Role, Stage)>;
 pub(super) fn is_quickly_prepared(session: &Session) -> bool {
     session.preparers() == 1
         && parsed::files_to_read(&session.file, &session.member).is_empty()
-        && session.file.sweep.points() <= QUICKLY_PLANNED_POINTS
+        && (session.file.sweep.points() <= QUICKLY_PLANNED_POINTS || session.file.runs_programs())
 }
 
 pub(super) fn preparation(session: &Session) -> Stages {
     let (file, bytes) = (&session.file, session.member.files().map(|it| it.bytes).sum::<u64>());
     let (points, preparers) = (file.sweep.points(), session.preparers() as u64);
     let reading = file.variants() as f64 * (1e-3 + bytes as f64 * 5e-9);
-    let ranges = draft::ranges(points).count() as u64;
+    let ranges = draft::ranges(file).count() as u64;
     let files = parsed::files_to_read(file, &session.member).len() as u64;
     let stages = [
         (Role::Read, Stage::independent("read", files, bytes as f64 * 5e-9)),
@@ -51,6 +53,7 @@ pub(super) fn preparation(session: &Session) -> Stages {
 pub(super) fn computation(layout: &Layout) -> Stages {
     let steps =
         layout.stages.iter().zip(0..).map(|(stage, at)| (Role::Steps(at), stage.shape.clone()));
+    let steps = steps.chain(layout.batching.iter().map(|it| (Role::Evaluate, it.stage())));
     let finish = Stage::independent("finish", 1, 0.05);
     steps.chain([(Role::Collect, layout.collect_stage()), (Role::Finish, finish)]).collect()
 }

@@ -98,7 +98,7 @@ impl Harness {
         for location in JobFile::parse(self.kinds, job.clone())?.locations()? {
             let input = match &location {
                 Location::Job { job, .. } => Input::Job(self.add(job, &[], files, members)?),
-                Location::File(path) => {
+                Location::File(path) | Location::Program(path) => {
                     let mut contents = *files.get(&**path).unwrap_or_else(|| panic!("no {path}"));
                     let file = StoredFile::upload(Some(&self.store), path.clone(), &mut contents);
                     Input::Files(vec![file.unwrap()?])

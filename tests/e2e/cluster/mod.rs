@@ -3,6 +3,7 @@
 mod commands;
 mod faults;
 mod process;
+mod programs;
 mod s3;
 mod security;
 mod site;

@@ -39,7 +39,12 @@ impl Cluster {
 
     fn submit(&mut self, job: u8, stage: Stage) {
         let plan = plan(&[job], vec![stage]);
-        self.on(Event::Submitted { job: job_id(job), build: BUILD.into(), plan });
+        self.on(Event::Submitted {
+            job: job_id(job),
+            build: BUILD.into(),
+            runs_programs: false,
+            plan,
+        });
     }
 
     fn on(&mut self, event: Event) {
@@ -420,7 +425,12 @@ fn a_worker_that_the_store_turns_away_stands_down_and_the_job_goes_on() {
 fn a_wrong_guess_for_one_stage_does_not_inflate_the_time_left_for_the_next() {
     let mut cluster = Cluster { scheduler: Scheduler::new(TIMING), ..Cluster::default() };
     let stages = vec![Stage::independent("fit", 10, 1e-4), Stage::independent("collect", 1, 2.0)];
-    cluster.on(Event::Submitted { job: job_id(0), build: BUILD.into(), plan: plan(&[0], stages) });
+    cluster.on(Event::Submitted {
+        job: job_id(0),
+        build: BUILD.into(),
+        runs_programs: false,
+        plan: plan(&[0], stages),
+    });
     let worker = cluster.join(1);
     cluster.advance(Duration::from_secs(1));
     cluster.compute(worker);

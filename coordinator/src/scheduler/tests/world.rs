@@ -105,7 +105,12 @@ impl World {
         for (number, plans) in self.store.requests.clone().iter().enumerate() {
             let job = job_id(number as u8);
             if !self.store.outcomes.contains_key(&job) {
-                self.tell(Event::Submitted { job, build: BUILD.into(), plan: plans[0].clone() });
+                self.tell(Event::Submitted {
+                    job,
+                    build: BUILD.into(),
+                    runs_programs: false,
+                    plan: plans[0].clone(),
+                });
             }
         }
     }

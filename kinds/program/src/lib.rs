@@ -1,0 +1,19 @@
+//! The kind `program`: a user's command, run for each group, sweep point and replicate.
+//!
+//! The engine decides which evaluations share a start, and what is kept. This crate makes one
+//! start: `inputs` fills a fresh folder, `process` runs the command there under a `keeper`, and
+//! `results` reads what it left.
+
+mod cells;
+mod exhibits;
+mod inputs;
+pub mod keeper;
+mod kind;
+mod process;
+mod results;
+mod seed;
+mod spec;
+
+use isard_engine::kind::AnyKind;
+
+pub static PROGRAM: &dyn AnyKind = isard_engine::kind::kind::<kind::Program>();

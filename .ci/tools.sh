@@ -29,3 +29,17 @@ await() {
   echo "timed out: $*" >&2
   return 1
 }
+
+# Prints a page's blocks of code in one language, and fails if it has none.
+code_of() {
+  awk -v fence="\`\`\`$1" '/^```/ { inside = $0 == fence; next } inside' "$2" | grep ''
+}
+
+# Writes the results that docs/reading-results.md reads, in every format, with this binary.
+write_results_to_read() {
+  "$1" example gvar study
+  rm -rf results
+  for format in csv parquet dta; do "$1" run study/job.toml --format $format --out "as-$format"; done
+  cp -r as-csv results
+  cp as-parquet/*.parquet as-dta/*.dta results
+}

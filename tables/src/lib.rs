@@ -28,7 +28,7 @@ pub use join::{Index, Matches, Unmatched};
 pub use levels::Levels;
 pub use period::{Frequency, Period};
 pub use read::{
-    Batch, ColumnNames, ColumnReport, FileReport, Parentheses, ReadOptions, Reader, RowCount,
+    ColumnNames, ColumnReport, FileReport, FileRows, Parentheses, ReadOptions, Reader, RowCount,
     is_packed_keys, is_unnamed, read_result, refuse_too_large,
 };
 pub use stored::{StoredCells, StoredColumn, StoredDate, StoredTable};

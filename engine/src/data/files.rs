@@ -2,7 +2,7 @@
 
 use indexmap::{IndexMap, IndexSet};
 use isard_tables::{
-    Batch, Column, ColumnKind, Error, FileReport, ReadOptions, Reader, Table, Value,
+    Column, ColumnKind, Error, FileReport, FileRows, ReadOptions, Reader, Table, Value,
 };
 
 use super::catalog::{Catalog, Opened};
@@ -15,7 +15,7 @@ const NO_PARTITION: &str = "__HIVE_DEFAULT_PARTITION__";
 
 /// All that comes of reading some columns of one file.
 struct Parsed {
-    batch: Batch,
+    batch: FileRows,
     report: FileReport,
     warnings: Vec<String>,
 }
@@ -28,7 +28,7 @@ fn parse(reader: &mut Reader, columns: &[String]) -> Result<Parsed, Error> {
     })
 }
 
-pub(super) struct Files {
+pub(super) struct OpenFiles {
     readers: Vec<Reader>,
     /// A row for each file, with the columns that come from its name.
     labels: Piece,
@@ -36,7 +36,7 @@ pub(super) struct Files {
     pub(super) warnings: IndexSet<String>,
 }
 
-impl Files {
+impl OpenFiles {
     pub(super) fn open(
         catalog: &dyn Catalog,
         location: &Location,
@@ -114,7 +114,7 @@ impl Files {
         Ok(pieces)
     }
 
-    /// As [`Files::read`] for the first source, a batch at a time.
+    /// As [`OpenFiles::read`] for the first source, a batch at a time.
     pub(super) fn stream(
         &mut self,
         columns: &[String],
@@ -191,12 +191,12 @@ impl Files {
 
 /// A batch with its origin, from the numbers of its source and file, and its file's labels.
 fn labelled(
-    batch: Batch,
+    batch: FileRows,
     labels: &Piece,
     columns: &[String],
     (source, file): (usize, usize),
 ) -> Piece {
-    let Batch { table, rows, mut full_dates } = batch;
+    let FileRows { table, rows, mut full_dates } = batch;
     let mut table = table.with(Origin::column_name(source), Origin::column(file, &rows));
     for (name, column) in
         labels.table.columns().filter(|(name, _)| columns.iter().any(|it| it == name))
@@ -246,7 +246,7 @@ fn partitions(
     });
     let mut reader =
         Reader::of_table(pattern, table, &ReadOptions { columns: None, ..options.clone() })?;
-    let Batch { table, full_dates, .. } = reader.read(&Vec::from_iter(values.into_keys()))?;
+    let FileRows { table, full_dates, .. } = reader.read(&Vec::from_iter(values.into_keys()))?;
     Ok(Piece { table, full_dates })
 }
 

@@ -4,11 +4,10 @@ use indexmap::{IndexMap, IndexSet};
 use isard_tables::{Contents, Error, FileReport};
 use serde::{Deserialize, Serialize};
 
-use super::catalog::Catalog;
+use super::catalog::{Catalog, Opened};
 use super::context::Warnings;
 use super::open::OpenSource;
-use super::pipeline::Pipeline;
-use super::{Frame, Location, Opened, Selection, Sources};
+use super::source::{Location, Sources};
 
 /// How a job's files were understood.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -17,7 +16,8 @@ pub struct Reading {
     pub warnings: Vec<String>,
 }
 
-/// Loads selections, and keeps account of the files read and of warnings.
+/// Loads selections, with [`Loader::load`] and [`Loader::stream`], and keeps account of the files
+/// read and of warnings.
 pub struct Loader<'a> {
     pub(super) catalog: &'a dyn Catalog,
     pub(super) columns: &'a IndexMap<String, String>,
@@ -34,28 +34,6 @@ impl<'a> Loader<'a> {
         parameters: &'a IndexMap<String, f64>,
     ) -> Self {
         Self { catalog, columns, parameters, files: Vec::new(), warnings: Warnings::default() }
-    }
-
-    /// The selected rows. A selection that has none is refused.
-    pub fn load(&mut self, selection: &Selection) -> Result<Frame, Error> {
-        let mut pipeline = Pipeline::new(self, selection)?;
-        let frame = pipeline.whole()?;
-        pipeline.finish(self)?;
-        Ok(frame)
-    }
-
-    /// The selected rows in batches, in the order of the file, so that memory stays bounded.
-    ///
-    /// Repeated keys are not looked for. A column of codes may be numbers in one batch and text
-    /// in a later one, so match cells across batches by their `Key`.
-    pub fn stream(
-        &mut self,
-        selection: &Selection,
-        mut take: impl FnMut(Frame) -> Result<(), Error>,
-    ) -> Result<(), Error> {
-        let mut pipeline = Pipeline::new(self, selection)?;
-        pipeline.stream(&mut take)?;
-        pipeline.finish(self)
     }
 
     /// The sources' columns, without reading their rows.

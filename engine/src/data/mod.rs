@@ -39,8 +39,10 @@
 //! ```
 //!
 //! National series are a frame without units: see [`Frame::series`] and [`Panel::share_dates`].
-//! A source too large to hold goes through [`Loader::stream`]. A task evaluates an expression by
-//! itself with `Expr::numbers`, on the table that [`Frame::inputs`] gives.
+//! A source too large to hold goes through [`Loader::stream`].
+//!
+//! Rows pass through `files`, then `open` (with `stack`, `wide`, `collapse` and `quarterly`), then
+//! `pipeline` (joins in `link`, the filter, crosswalks), and are keyed and sorted in `arrange`.
 
 mod arrange;
 mod boundaries;

@@ -5,7 +5,7 @@ use isard_tables::{Column, Error, FileReport, Frequency, FullDates, Period, Read
 
 use super::catalog::Catalog;
 use super::context::{HIDDEN, Origin};
-use super::files::{Files, as_labels};
+use super::files::{OpenFiles, as_labels};
 use super::piece::Piece;
 use super::quarterly::interpolate;
 use super::source::Source;
@@ -35,7 +35,7 @@ pub(super) struct OpenSource<'a> {
 }
 
 enum Parts<'a> {
-    Files(Box<Files>),
+    Files(Box<OpenFiles>),
     /// With each column's name in the parts, by its name in the stack.
     Stack(Vec<OpenSource<'a>>, IndexMap<String, String>),
 }
@@ -55,7 +55,7 @@ impl<'a> OpenSource<'a> {
             (_, outer) => outer,
         };
         let parts = match &source.location {
-            Some(location) => Parts::Files(Box::new(Files::open(
+            Some(location) => Parts::Files(Box::new(OpenFiles::open(
                 catalog,
                 location,
                 &options,

@@ -15,8 +15,32 @@ use super::typos::{Sought, unknown_column};
 use super::{Frame, Loader, Selection};
 use crate::fault::counted;
 
+impl Loader<'_> {
+    /// The selected rows. A selection that has none is refused.
+    pub fn load(&mut self, selection: &Selection) -> Result<Frame, Error> {
+        let mut pipeline = Pipeline::new(self, selection)?;
+        let frame = pipeline.whole()?;
+        pipeline.finish(self)?;
+        Ok(frame)
+    }
+
+    /// The selected rows in batches, in the order of the file, so that memory stays bounded.
+    ///
+    /// Repeated keys are not looked for. A column of codes may be numbers in one batch and text
+    /// in a later one, so match cells across batches by their `Key`.
+    pub fn stream(
+        &mut self,
+        selection: &Selection,
+        mut take: impl FnMut(Frame) -> Result<(), Error>,
+    ) -> Result<(), Error> {
+        let mut pipeline = Pipeline::new(self, selection)?;
+        pipeline.stream(&mut take)?;
+        pipeline.finish(self)
+    }
+}
+
 /// A selection whose sources are open and whose smaller tables are in memory.
-pub(super) struct Pipeline<'a> {
+struct Pipeline<'a> {
     sources: Vec<OpenSource<'a>>,
     wanted: Wanted,
     steps: Steps<'a>,
@@ -40,7 +64,7 @@ struct Steps<'a> {
 }
 
 impl<'a> Pipeline<'a> {
-    pub(super) fn new(loader: &mut Loader, selection: &'a Selection<'a>) -> Result<Self, Error> {
+    fn new(loader: &mut Loader, selection: &'a Selection<'a>) -> Result<Self, Error> {
         let mut sources = loader.open(selection.sources)?;
         let offered = selection.crosswalks.iter().map(|crosswalk| loader.header(&crosswalk.table));
         let offered: Vec<Vec<String>> = offered.collect::<Result<_, _>>()?;
@@ -94,7 +118,7 @@ impl<'a> Pipeline<'a> {
         Ok(Self { sources, wanted, steps })
     }
 
-    pub(super) fn whole(&mut self) -> Result<Frame, Error> {
+    fn whole(&mut self) -> Result<Frame, Error> {
         let table = self.sources[0].read(&self.wanted, 0)?;
         let is_defined =
             |name: &&String| self.steps.context.definitions.iter().any(|(own, _)| own == *name);
@@ -107,10 +131,7 @@ impl<'a> Pipeline<'a> {
         Ok(frame)
     }
 
-    pub(super) fn stream(
-        &mut self,
-        take: &mut dyn FnMut(Frame) -> Result<(), Error>,
-    ) -> Result<(), Error> {
+    fn stream(&mut self, take: &mut dyn FnMut(Frame) -> Result<(), Error>) -> Result<(), Error> {
         let Steps { selection, context, joins, .. } = &self.steps;
         let selection = *selection;
         let mut take = |frame: Frame| match frame.rows() {
@@ -131,7 +152,7 @@ impl<'a> Pipeline<'a> {
     }
 
     /// Tells the loader what became of the rows, and refuses a selection that has none left.
-    pub(super) fn finish(self, loader: &mut Loader) -> Result<(), Error> {
+    fn finish(self, loader: &mut Loader) -> Result<(), Error> {
         let Steps { selection, context, joins, crosswalks, losses, sought, delivered, .. } =
             self.steps;
         let (title, mut dropped) = (&context.title, losses.chosen);

@@ -27,6 +27,6 @@ pub use container::refuse_too_large;
 pub use delimited::is_packed_keys;
 pub use header::is_unnamed;
 pub use options::{ColumnNames, Parentheses, ReadOptions};
-pub use reader::{Batch, Reader};
+pub use reader::{FileRows, Reader};
 pub use report::{ColumnReport, FileReport, RowCount};
 pub use result::read_result;

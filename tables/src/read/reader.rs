@@ -14,7 +14,7 @@ use crate::dates::DateEvidence;
 use crate::{Column, ColumnCache, ColumnKind, Contents, Error, Table};
 
 /// Some of a file's rows.
-pub struct Batch {
+pub struct FileRows {
     pub table: Table,
     /// Each row's number in the file, from 1.
     pub rows: Vec<u32>,
@@ -126,7 +126,7 @@ impl Reader {
     }
 
     /// The `wanted` columns that the file has, in its order.
-    pub fn read(&mut self, wanted: &[String]) -> Result<Batch, Error> {
+    pub fn read(&mut self, wanted: &[String]) -> Result<FileRows, Error> {
         self.attempt(|reader| {
             let (names, mut requests) = reader.select(wanted)?;
             let (raw, findings) = match reader.parsed() {
@@ -145,7 +145,7 @@ impl Reader {
     pub fn stream(
         &mut self,
         wanted: &[String],
-        take: &mut dyn FnMut(Batch) -> Result<(), Error>,
+        take: &mut dyn FnMut(FileRows) -> Result<(), Error>,
     ) -> Result<(), Error> {
         let mut outcome = Ok(());
         self.attempt(|reader| {
@@ -255,7 +255,7 @@ fn finish(
     names: &[String],
     settlers: &mut [Settler],
     report: &mut FileReport,
-) -> Result<Batch, Error> {
+) -> Result<FileRows, Error> {
     isard_stop::check();
     let (mut table, mut full_dates) = (Table::of_rows(raw.rows.len()), IndexMap::new());
     for ((column, name), settler) in raw.columns.into_iter().zip(names).zip(settlers) {
@@ -266,7 +266,7 @@ fn finish(
         table = table.with(name, column);
     }
     report.rows_read += raw.rows.len() as u64;
-    Ok(Batch { table, rows: raw.rows, full_dates })
+    Ok(FileRows { table, rows: raw.rows, full_dates })
 }
 
 impl FileReport {

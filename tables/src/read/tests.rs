@@ -286,7 +286,7 @@ fn late_rows_decide_how_early_ones_are_read() {
     let (table, mut reader) = read_with(text, &ReadOptions::default()).unwrap();
     assert_eq!(table.take(&[0, rows as u32]).to_csv(), "code,day\n1.10,2001Q1\nn.e.c.,2001Q2\n");
     let (mut streamed, mut numbers) = (Table::new(), Vec::new());
-    let mut take = |batch: Batch| {
+    let mut take = |batch: FileRows| {
         streamed.append(&batch.table);
         numbers.extend(batch.rows);
         Ok(())

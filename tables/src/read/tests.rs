@@ -386,6 +386,15 @@ fn any_number_above_statas_range_is_missing() {
 }
 
 #[test]
+fn a_new_stata_file_may_keep_an_old_files_letters() {
+    let bytes = written(&Table::new().with("city", vec!["Köln", "Zürich"]), Format::Dta);
+    assert_eq!(
+        read(replaced(bytes, "Köln".as_bytes(), b"K\xf6ln\0")).to_csv(),
+        "city\nKöln\nZürich\n"
+    );
+}
+
+#[test]
 fn stata_files_with_aliases_are_refused_with_a_remedy() {
     let bytes = written(&cities(), Format::Dta);
     refused(replaced(bytes, b"<release>118", b"<release>120"), "`frunalias`");

@@ -7,6 +7,9 @@ use serde_json::Value as Json;
 use super::grid::Grid;
 use crate::Error;
 
+/// Parsed, it takes some ten times as much memory.
+pub(super) const MAX_BYTES: usize = 256 << 20;
+
 /// Whether `text` starts as a list of lists or records, or as one record.
 pub(super) fn starts(text: &str) -> bool {
     let mut marks = text.chars().filter(|c| !c.is_whitespace());
@@ -15,6 +18,12 @@ pub(super) fn starts(text: &str) -> bool {
 
 /// The names are in the first row.
 pub(super) fn cut(text: &str) -> Result<Grid, Error> {
+    if text.len() > MAX_BYTES {
+        return Err(Error::new(format!(
+            "JSON may have {} MiB at most. Save it as CSV.",
+            MAX_BYTES >> 20
+        )));
+    }
     let other_shape = || {
         Error::new(
             "this is JSON, but no table. isard reads a list of rows whose first has the names, or a \

@@ -52,7 +52,8 @@ pub(super) fn open(contents: Arc<dyn Contents>, options: &ReadOptions) -> Result
         opening.report.separator = Some(separator::name(separator));
         opening
     } else {
-        while !ended && text.len() <= grid::MAX_BYTES {
+        let most = if is_json { json::MAX_BYTES } else { grid::MAX_BYTES };
+        while !ended && text.len() <= most {
             ended = decoder.fill(&mut text, SAMPLE_BYTES, 0)?;
         }
         match is_json {

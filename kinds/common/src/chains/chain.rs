@@ -51,7 +51,7 @@ impl Stretch {
         sweep >= self.first_recorded && (sweep - self.first_recorded).is_multiple_of(self.thin)
     }
 
-    pub fn len(&self) -> usize {
+    pub fn length(&self) -> usize {
         self.last + 1 - self.first
     }
 

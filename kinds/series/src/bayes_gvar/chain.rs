@@ -168,7 +168,7 @@ impl Step for Sample {
     type Output = Record;
 
     fn seconds(&self) -> f64 {
-        self.chain.seconds(self.stretch.len())
+        self.chain.seconds(self.stretch.length())
     }
 
     fn run(&self, reader: &Reader) -> Result<Record, Fault> {

@@ -47,7 +47,7 @@ impl Step for Sample {
     type Output = Cells<f32, Processes>;
 
     fn seconds(&self) -> f64 {
-        (self.stretch.len() * self.periods) as f64 * 7e-8
+        (self.stretch.length() * self.periods) as f64 * 7e-8
     }
 
     fn run(&self, reader: &Reader) -> Result<Self::Output, Fault> {

@@ -209,7 +209,9 @@ fn run(design: &Design, sweeps: usize, seed: u64) -> Result<(Vec<Draw>, Totals, 
 
 fn follow(shock: &Shock, design: &Design, draws: &[Draw]) -> Effects {
     let sizes = vec![(2, 1.0)];
-    shock.follow(design, (&sizes, &[sizes.clone()]), draws, &mut streams(draws.len())).unwrap()
+    shock
+        .follow(design, (&sizes, std::slice::from_ref(&sizes)), draws, &mut streams(draws.len()))
+        .unwrap()
 }
 
 /// Errors in posterior standard deviations: none is large, and together they are about 1.

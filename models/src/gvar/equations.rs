@@ -73,6 +73,20 @@ impl Equations {
         (dates as f64 / (dates - terms) as f64).sqrt()
     }
 
+    /// A unit's equations, with the national VAR put in place of the present national series. Their
+    /// slopes on those are then zero.
+    pub(super) fn reduced_form(&self, national: &Self) -> Self {
+        let (past, common) = (national.coefficients.nrows(), self.shape.common());
+        let (mut reduced, loadings) = (self.clone(), self.coefficients.slice(s![past..common, ..]));
+        reduced.residuals += &national.residuals.dot(&loadings);
+        reduced
+            .coefficients
+            .slice_mut(s![..past, ..])
+            .scaled_add(1.0, &national.coefficients.dot(&loadings));
+        reduced.coefficients.slice_mut(s![past..common, ..]).fill(0.0);
+        reduced
+    }
+
     pub(super) fn intercepts(&self) -> ArrayView1<'_, f64> {
         self.coefficients.row(0)
     }

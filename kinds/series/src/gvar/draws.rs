@@ -43,7 +43,7 @@ pub(super) struct Draw {
 
 impl Step for Draw {
     const STAGE: &'static str = "simulate";
-    const VERSION: u32 = 2;
+    const VERSION: u32 = 3;
     type Output = Chunk;
 
     fn seconds(&self) -> f64 {

@@ -141,6 +141,7 @@ pub(super) struct Correct {
 impl Step for Correct {
     const STAGE: &'static str = "fit";
     const NAME: &'static str = "correct";
+    const VERSION: u32 = 2;
     type Output = Corrected;
 
     fn seconds(&self) -> f64 {

@@ -70,18 +70,23 @@ impl<'a, C: Cell> Target<'a, C> {
 
     /// Becomes the sum of the products.
     pub(super) fn set(&mut self, products: &[Product<C>]) {
-        self.multiply(None, products);
+        self.multiply(Base::Nothing, products);
+    }
+
+    /// Becomes the sum of the products less `other`, which is laid out as this is.
+    pub(super) fn set_less(&mut self, products: &[Product<C>], other: &[C]) {
+        self.multiply(Base::Less(other), products);
     }
 
     pub(super) fn add(&mut self, products: &[Product<C>]) {
-        self.multiply(Some(1.0), products);
+        self.multiply(Base::Own(1.0), products);
     }
 
     pub(super) fn subtract(&mut self, products: &[Product<C>]) {
-        self.multiply(Some(-1.0), products);
+        self.multiply(Base::Own(-1.0), products);
     }
 
-    fn multiply(&mut self, sign: Option<f64>, products: &[Product<C>]) {
+    fn multiply(&mut self, base: Base<C>, products: &[Product<C>]) {
         let (rows, columns) = (products[0].0.rows, products[0].1.columns);
         debug_assert!(products.iter().all(|(left, right)| {
             (left.rows, left.columns, right.columns, right.column_stride)
@@ -91,11 +96,20 @@ impl<'a, C: Cell> Target<'a, C> {
         for (columns, width) in even_tiles(columns, widest) {
             for (rows, height) in even_tiles(rows, tallest) {
                 if !rows.is_empty() && !columns.is_empty() {
-                    kernel(height, width)(self, sign, products, rows, columns.clone());
+                    kernel(height, width)(self, base, products, rows, columns.clone());
                 }
             }
         }
     }
+}
+
+/// What a sum of products is combined with before it is stored.
+#[derive(Clone, Copy)]
+enum Base<'a, C> {
+    Nothing,
+    /// The target's own cells, to which it is added with this sign.
+    Own(f64),
+    Less(&'a [C]),
 }
 
 /// Multiplies every cell by `factor`.
@@ -134,7 +148,7 @@ fn even_tiles(length: usize, largest: usize) -> [(Range<usize>, usize); 2] {
     [(0..border, size + 1), (border..length, size)]
 }
 
-type Tiles<C> = fn(&mut Target<C>, Option<f64>, &[Product<C>], Range<usize>, Range<usize>);
+type Tiles<C> = fn(&mut Target<C>, Base<C>, &[Product<C>], Range<usize>, Range<usize>);
 
 /// The loop for tiles of a size that [`largest_tile`] allows. No other size is compiled.
 fn kernel<C: Cell>(height: usize, width: usize) -> Tiles<C> {
@@ -158,22 +172,24 @@ fn kernel<C: Cell>(height: usize, width: usize) -> Tiles<C> {
 
 fn tiles<C: Cell, const HEIGHT: usize, const WIDTH: usize>(
     target: &mut Target<C>,
-    sign: Option<f64>,
+    base: Base<C>,
     products: &[Product<C>],
     rows: Range<usize>,
     columns: Range<usize>,
 ) {
     vectorised!(|cpu: Cpu<C>| {
-        let (cells, stride, sign) = (&mut *target.cells, target.stride, sign);
+        let (cells, stride, base) = (&mut *target.cells, target.stride, base);
         for row in (0..rows.len() / HEIGHT).map(|tile| rows.start + tile * HEIGHT) {
             for column in (0..columns.len() / WIDTH).map(|tile| columns.start + tile * WIDTH) {
                 let sums = tile::<_, HEIGHT, WIDTH>(cpu, products, row, column);
                 for (offset, sums) in sums.iter().enumerate() {
-                    let cells = &mut cells[(row + offset) * stride + column..][..WIDTH];
-                    for (cell, &sum) in cells.iter_mut().zip(sums) {
-                        let value = match sign {
-                            Some(sign) => sum.mul_add(cpu.splat(sign), cpu.load(cell)),
-                            None => sum,
+                    let first = (row + offset) * stride + column;
+                    let cells = &mut cells[first..][..WIDTH];
+                    for (across, (cell, &sum)) in cells.iter_mut().zip(sums).enumerate() {
+                        let value = match base {
+                            Base::Nothing => sum,
+                            Base::Own(sign) => sum.mul_add(cpu.splat(sign), cpu.load(cell)),
+                            Base::Less(other) => sum - cpu.load(&other[first..][..WIDTH][across]),
                         };
                         cpu.store(cell, value);
                     }

@@ -107,30 +107,33 @@ impl Network {
         self.cohorts.iter().enumerate().map(around).collect()
     }
 
-    /// The neighbours' means of the `length` cells that each place has in `values`.
-    pub(super) fn average<C: Cell>(
+    /// Each place has some `rows` in `values`, and each row holds `lags` + 1 dates of `series` cells.
+    /// Takes the neighbours' means of all but the last of those dates.
+    pub(super) fn average_lags<C: Cell>(
         &self,
         values: &[C],
         means: &mut [C],
-        length: usize,
-        width: usize,
+        (rows, lags): (usize, usize),
+        series: usize,
     ) {
-        unrolled!(width, average_all(self, values, means, length));
+        unrolled!(series, average_lags(self, values, means, [rows, lags, series]));
     }
 }
 
-fn average_all<C: Cell, const W: usize>(
+fn average_lags<C: Cell, const W: usize>(
     network: &Network,
     values: &[C],
     means: &mut [C],
-    length: usize,
+    [rows, lags, series]: [usize; 3],
 ) {
     vectorised!(|cpu: Cpu<C>| {
         let (values, means) = (values.as_chunks::<W>().0, means.as_chunks_mut::<W>().0);
-        let blocks = length / W;
+        let (lagged, per_row) = (lags * series / W, (lags + 1) * series / W);
         for cohort in network.cohorts.iter().filter(|cohort| !cohort.sources.is_empty()) {
-            for block in 0..blocks {
-                cohort.average(cpu, values, means, block, blocks);
+            for row in 0..rows {
+                for block in row * per_row..row * per_row + lagged {
+                    cohort.average(cpu, values, means, block, rows * per_row);
+                }
             }
         }
     });

@@ -113,6 +113,20 @@ impl<C: Cell> Paths<C> {
         Windows { cells: &self.own, series: self.size.series, span: self.size.lags + 1, rows }
     }
 
+    /// Sets the date after the initial values, for each of `places`, from cells that lie `stride` apart.
+    pub(super) fn strike(&mut self, places: &[usize], impacts: &[C], stride: usize) {
+        let (series, first) = (self.size.series, self.size.lagged());
+        vectorised!(|cpu: Cpu<C>| {
+            // With places in the inner loop, this does not become a call to copy each few cells.
+            for offset in 0..series {
+                for place in places {
+                    let impact = cpu.load(&impacts[place * stride + offset]);
+                    cpu.store(&mut self.own[place * self.stride + first + offset], impact);
+                }
+            }
+        });
+    }
+
     /// The dates of a place that follow its initial values.
     pub(super) fn target(&mut self, place: usize) -> Target<'_, C> {
         let Size { series, lags, .. } = self.size;
@@ -129,9 +143,12 @@ impl<C: Cell> Paths<C> {
         start: Start,
         dates: usize,
     ) {
-        let first = if start == Start::Zero { self.size.lags } else { 0 };
+        let first = if start == Start::Observed { 0 } else { self.size.lags };
         let dates = first..self.size.lags + dates;
-        unrolled!(self.size.series, run(self, network, reach, model, dates));
+        unrolled!(
+            self.size.series,
+            run(self, (network, reach), model, dates, start != Start::Impact)
+        );
     }
 }
 
@@ -141,6 +158,8 @@ pub(super) enum Start {
     Observed,
     /// They, and their neighbours' means, have never been written to.
     Zero,
+    /// The same, and nothing but lags moves the dates after the first, whatever they hold.
+    Impact,
 }
 
 /// W series that are handled at once: all of a date's, or just one if there are too many.
@@ -148,15 +167,15 @@ type Block<C, const W: usize> = [C; W];
 
 fn run<C: Cell, const W: usize>(
     paths: &mut Paths<C>,
-    network: &Network,
-    reach: &Reach,
+    cohorts: (&Network, &Reach),
     model: &Coefficients<C>,
     dates: Range<usize>,
+    is_driven: bool,
 ) {
     vectorised!(|cpu: Cpu<C>| match paths.size.lags {
         // With the usual order as a constant, the loop over lags and most bounds checks vanish.
-        1 => run_lags::<_, W>(cpu, paths, (network, reach), model, dates.clone(), 1),
-        lags => run_lags::<_, W>(cpu, paths, (network, reach), model, dates.clone(), lags),
+        1 => run_lags::<_, W>(cpu, paths, cohorts, model, dates.clone(), is_driven, 1),
+        lags => run_lags::<_, W>(cpu, paths, cohorts, model, dates.clone(), is_driven, lags),
     });
 }
 
@@ -167,6 +186,7 @@ fn run_lags<C: Cell, const W: usize>(
     (network, reach): (&Network, &Reach),
     model: &Coefficients<C>,
     dates: Range<usize>,
+    is_driven: bool,
     lags: usize,
 ) {
     let (stride, per_date) = (paths.stride / W, if W == 1 { paths.size.series } else { 1 });
@@ -182,7 +202,7 @@ fn run_lags<C: Cell, const W: usize>(
                     let window = &mut own[oldest..][..(lags + 1) * per_date];
                     let means = &means[oldest..][..lags * per_date];
                     let slopes = &slopes[place * (2 * lags + 1) * per_date * per_date..];
-                    advance(cpu, window, means, slopes, per_date);
+                    advance(cpu, window, means, slopes, per_date, is_driven);
                 }
             }
         }
@@ -196,7 +216,7 @@ fn run_lags<C: Cell, const W: usize>(
     }
 }
 
-/// Adds the effect of lags to the last date of a place's window.
+/// Adds the effect of lags to the last date of a place's window, or overwrites that if not driven.
 #[inline(always)]
 fn advance<C: Cell, const W: usize>(
     cpu: Cpu<C>,
@@ -204,13 +224,16 @@ fn advance<C: Cell, const W: usize>(
     means: &[Block<C, W>],
     slopes: &[[Block<C, W>; W]],
     per_date: usize,
+    is_driven: bool,
 ) {
     let (own, present) = window.split_at_mut(means.len());
     let (on_means, on_own) = slopes[..2 * own.len() * per_date].split_at(own.len() * per_date);
     for (block, present) in present[..per_date].iter_mut().enumerate() {
         let (mut from_own, mut from_means) = ([cpu.splat(0.0); W], [cpu.splat(0.0); W]);
-        for (sum, cell) in from_own.iter_mut().zip(&*present) {
-            *sum = cpu.load(cell);
+        if is_driven {
+            for (sum, cell) in from_own.iter_mut().zip(&*present) {
+                *sum = cpu.load(cell);
+            }
         }
         for (lagged, (own, means)) in own.iter().zip(means).enumerate() {
             let at = lagged * per_date + block;

@@ -3,7 +3,7 @@
 //! Series are held as deviations from their observed means, which keeps the normal equations of a
 //! replicate accurate when series are far from zero.
 
-use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, s};
+use ndarray::{Array1, Array2, ArrayView2, Axis, s};
 
 use super::errors::{Draw, Errors, Transpose};
 use super::matrix::Matrix;
@@ -20,9 +20,11 @@ pub(super) struct Population<C> {
     pub network: Network,
     pub everything: Reach,
     pub places: Vec<Place<C>>,
+    /// In reduced form: what the present national errors do to a unit depends on the drawn date
+    /// alone, so it is in `innovations` and costs a replicate nothing.
     estimate: Coefficients<C>,
     residuals: Errors<C>,
-    /// The residuals with the estimated intercepts added once and for all.
+    /// The reduced form's residuals, with its intercepts added once and for all.
     innovations: Errors<C>,
 }
 
@@ -34,7 +36,6 @@ pub(super) struct Place<C> {
     bias: Vec<f64>,
     /// For each equation, a sum of squared residuals so small that the fit counts as exact.
     pub negligible: Array1<f64>,
-    intercepts: Array1<f64>,
     /// The first and the last observations, as many as there are lags, by date and series.
     first: Vec<C>,
     last: Vec<C>,
@@ -45,56 +46,55 @@ impl<C: Transpose> Population<C> {
     pub(super) fn national(fit: &Fit, bias: Option<&[Array2<f64>]>) -> Self {
         let size = Size { series: fit.shape().nationals, lags: fit.shape().lags, common: 1 };
         let (observed, bias) = (fit.sample.national.view(), bias.and_then(<[_]>::last));
-        let place = Place::new(
-            observed,
-            &fit.national,
-            bias,
-            [means(observed).view(), ArrayView1::from(&[])],
-        );
+        let place = Place::new(observed, &fit.national, bias);
+        let centred = centred(fit.national.clone(), &place.means, [&place.means, &[]]);
         let network = Network::partition(&Weights::none(1), &[]).remove(0);
-        Self::new(network, size, vec![place], &[&fit.national])
+        Self::new(network, size, vec![place], &[&fit.national], &[centred])
     }
 
     /// Every network of units. The first has all of the `leading` ones.
     pub(super) fn units(fit: &Fit, bias: Option<&[Array2<f64>]>, leading: &[usize]) -> Vec<Self> {
         let (shape, sample) = (fit.shape(), &fit.sample);
         let size = Size { series: shape.variables, lags: shape.lags, common: shape.common() };
-        let national_means = means(sample.national.view());
+        let national_means = means(sample.national.view()).to_vec();
         let unit_means = sample.series.mean_axis(Axis(1)).expect("there are dates");
         let neighbour_means = sample.weights.average(unit_means.view());
         let place = |&unit: &usize| {
-            let (observed, bias) =
-                (sample.series.index_axis(Axis(0), unit), bias.map(|all| &all[unit]));
-            Place::new(
-                observed,
-                &fit.units[unit],
-                bias,
-                [national_means.view(), neighbour_means.row(unit)],
-            )
+            let observed = sample.series.index_axis(Axis(0), unit);
+            let place = Place::new(observed, &fit.units[unit], bias.map(|all| &all[unit]));
+            let reduced = fit.units[unit].reduced_form(&fit.national);
+            let others = [&national_means[..], &neighbour_means.row(unit).to_vec()];
+            (centred(reduced, &place.means, others), place)
         };
         let populate = |network: Network| {
             let equations: Vec<_> = network.units.iter().map(|&unit| &fit.units[unit]).collect();
-            let places = network.units.iter().map(place).collect();
-            Self::new(network, size, places, &equations)
+            let (reduced, places): (Vec<_>, _) = network.units.iter().map(place).unzip();
+            Self::new(network, size, places, &equations, &reduced)
         };
         Network::partition(&sample.weights, leading).into_iter().map(populate).collect()
     }
 
-    fn new(network: Network, size: Size, places: Vec<Place<C>>, equations: &[&Equations]) -> Self {
-        let mut estimate = Coefficients::zeros(size, equations.len());
-        for (place, equations) in equations.iter().enumerate() {
+    fn new(
+        network: Network,
+        size: Size,
+        places: Vec<Place<C>>,
+        fitted: &[&Equations],
+        reduced: &[Equations],
+    ) -> Self {
+        let mut estimate = Coefficients::zeros(size, places.len());
+        for (place, equations) in reduced.iter().enumerate() {
             let cells = estimate.by_term_mut(place).into_iter().flatten();
             cells.zip(&equations.coefficients).for_each(|(cell, &value)| *cell = C::splat(value));
         }
-        let residuals: Vec<_> =
-            equations.iter().map(|equations| equations.residuals.view()).collect();
-        let residuals = ndarray::concatenate(Axis(1), &residuals).expect("the dates agree");
-        let intercepts: Array1<f64> =
-            places.iter().flat_map(|place| &place.intercepts).copied().collect();
+        let side_by_side = |blocks: Vec<ArrayView2<f64>>| {
+            Errors::new(ndarray::concatenate(Axis(1), &blocks).expect("the dates agree").view())
+        };
+        let innovations: Vec<_> =
+            reduced.iter().map(|block| &block.residuals + &block.intercepts()).collect();
         Self {
             everything: network.everything(),
-            innovations: Errors::new((&residuals + &intercepts).view()),
-            residuals: Errors::new(residuals.view()),
+            innovations: side_by_side(innovations.iter().map(|block| block.view()).collect()),
+            residuals: side_by_side(fitted.iter().map(|block| block.residuals.view()).collect()),
             network,
             places,
             estimate,
@@ -122,7 +122,7 @@ impl<C: Transpose> Population<C> {
         });
     }
 
-    /// Rebuilds the sample from its first observations. `national` holds the national regressors.
+    /// Rebuilds the sample from its first observations. `national` holds the lags of the national series.
     pub(super) fn resample(
         &self,
         draws: &[Draw],
@@ -165,7 +165,7 @@ impl<C: Transpose> Population<C> {
             for place in 0..self.places.len() {
                 paths
                     .target(place)
-                    .add(&[(national, model.loadings(place).rows(1..model.size.common))]);
+                    .add(&[(national, model.loadings(place).rows(1..1 + national.columns))]);
             }
         }
         paths.run(&self.network, &self.everything, model, Start::Observed, dates);
@@ -173,27 +173,14 @@ impl<C: Transpose> Population<C> {
 }
 
 impl<C: Cell> Place<C> {
-    fn new(
-        observed: ArrayView2<f64>,
-        equations: &Equations,
-        bias: Option<&Array2<f64>>,
-        [national_means, neighbour_means]: [ArrayView1<f64>; 2],
-    ) -> Self {
+    fn new(observed: ArrayView2<f64>, equations: &Equations, bias: Option<&Array2<f64>>) -> Self {
         let (means, lags) = (means(observed), equations.shape.lags);
         let centred = |first: usize| {
             let dates = &observed.slice(s![first..first + lags, ..]) - &means;
             dates.iter().copied().map(C::splat).collect()
         };
-        let at_means = equations.shape.terms().into_iter().map(|term| match term {
-            Term::Intercept => 1.0,
-            Term::National { series, .. } => national_means[series],
-            Term::Own { variable, .. } => means[variable],
-            Term::Neighbours { variable, .. } => neighbour_means[variable],
-        });
-        let at_means: Array1<f64> = at_means.take(equations.coefficients.nrows()).collect();
         Self {
             negligible: equations.residuals.pow2().sum_axis(Axis(0)) * Cholesky::TOLERANCE,
-            intercepts: at_means.dot(&equations.coefficients) - &means,
             first: centred(0),
             last: centred(observed.nrows() - lags),
             means: means.to_vec(),
@@ -201,6 +188,24 @@ impl<C: Cell> Place<C> {
             bias: bias.into_iter().flatten().copied().collect(),
         }
     }
+}
+
+/// With the intercepts that the equations have when every series is a deviation from its mean.
+fn centred(
+    mut equations: Equations,
+    own: &[f64],
+    [national, neighbours]: [&[f64]; 2],
+) -> Equations {
+    let at_means = equations.shape.terms().into_iter().map(|term| match term {
+        Term::Intercept => 1.0,
+        Term::National { series, .. } => national[series],
+        Term::Own { variable, .. } => own[variable],
+        Term::Neighbours { variable, .. } => neighbours[variable],
+    });
+    let at_means: Array1<f64> = at_means.take(equations.coefficients.nrows()).collect();
+    let intercepts = at_means.dot(&equations.coefficients) - ndarray::aview1(own);
+    equations.coefficients.row_mut(0).assign(&intercepts);
+    equations
 }
 
 fn means(observed: ArrayView2<f64>) -> Array1<f64> {

@@ -155,7 +155,12 @@ impl<C: Cell> UnitFit<C> {
             Target::new(&mut self.own[place * length..], window)
                 .set(&[(basis.whitening(), products)]);
         }
-        network.average(&self.own, &mut self.neighbours, length, size.series);
+        network.average_lags(
+            &self.own,
+            &mut self.neighbours,
+            (size.common, size.lags),
+            size.series,
+        );
         for place in 0..network.units.len() {
             let (residuals, means) = paths.shared[place * stride..].split_at_mut(stride);
             let own = windows(&paths.own[place * stride..]);
@@ -219,11 +224,13 @@ impl<C: Cell> UnitFit<C> {
         let (by_date, by_basis) = residuals.split_at_mut(self.periods * size.series);
         let (mut by_date, mut by_basis) =
             (Target::new(by_date, size.series), Target::new(by_basis, size.series));
+        let own_lags = (own.spanning(size.lags).matrix(), on_own.rows(0..size.lagged()));
+        let present = &own.cells[size.lagged()..];
         if let Some(neighbours) = neighbours {
-            by_date.set(&[(neighbours.matrix(), on_neighbours), (own.matrix(), on_own)]);
+            by_date.set_less(&[(neighbours.matrix(), on_neighbours), own_lags], present);
             by_basis.set(&[(neighbour_coordinates, on_neighbours), (own_coordinates, on_own)]);
         } else {
-            by_date.set(&[(own.matrix(), on_own)]);
+            by_date.set_less(&[own_lags], present);
             by_basis.set(&[(own_coordinates, on_own)]);
         }
         let by_basis = Matrix::new(by_basis.cells, size.common, size.series);

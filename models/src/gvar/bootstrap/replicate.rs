@@ -88,7 +88,7 @@ impl<C: Transpose> Replicates<C> {
         nation.population.correct(&mut nation.fit.model);
         answers.iter_mut().for_each(|answer| answer.begin(nation, future));
         for (index, population) in networks.iter().enumerate() {
-            population.resample(past, Some(rebuilt.matrix()), sample);
+            population.resample(past, Some(rebuilt.spanning(sample.size.lags).matrix()), sample);
             fit.fit(&population.network, rebuilt, &nation.fit, sample);
             population.correct(&mut fit.model);
             let units = Units { index, population, fit, sample };

@@ -72,21 +72,18 @@ impl<'a, C: Transpose> Responses<'a, C> {
             units.fit.error_products(units.sample, (struck.clone(), shocked), place, target);
             scale(impacts, population.places[place].inflation);
         }
+        let near = self.surroundings[units.index][cohort].1.all().iter();
+        for place in near.flat_map(|&near| network.cohorts[near].places.clone()) {
+            self.paths.at_mut(place, size.lags)[..size.series].fill(C::ZERO);
+        }
         for (offset, origin) in struck.enumerate() {
             let (places, cohorts) = &self.surroundings[units.index][cohort];
-            for place in cohorts.all().iter().flat_map(|&near| network.cohorts[near].places.clone())
-            {
-                self.paths.at_mut(place, size.lags).fill(C::ZERO);
-            }
-            for &place in places.all() {
-                let impact = &self.impacts[at(place, offset)..][..size.series];
-                self.paths.at_mut(place, size.lags)[..size.series].copy_from_slice(impact);
-            }
+            self.paths.strike(places.all(), &self.impacts[at(0, offset)..], at(1, 0));
             self.paths.run(
                 network,
                 cohorts,
                 &units.fit.model,
-                Start::Zero,
+                Start::Impact,
                 self.impulse.horizon + 1,
             );
             // The shock's own inflation cancels, but it is in this product once.

@@ -79,7 +79,7 @@ impl Builder<'_> {
     fn add_stage(&mut self, stage: &[usize]) {
         let all = &self.planner.steps;
         let chains = || stage.chunk_by(|_, &next| all[next].continues);
-        let is_quick = |chain: &[usize]| matches!(chain, &[step] if all[step].seconds < QUICK_SECONDS && !all[step].is_piecemeal);
+        let is_quick = |chain: &[usize]| matches!(chain, &[step] if all[step].seconds < QUICK_SECONDS && all[step].is_packable);
         let packs = chains().filter(|chain| is_quick(chain)).count() > FEW_STEPS;
         let (quick, alone): (Vec<_>, Vec<_>) = chains().partition(|chain| packs && is_quick(chain));
         for chain in alone {

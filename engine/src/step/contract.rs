@@ -20,6 +20,9 @@ pub trait Step: Serialize + Send + Sync + 'static {
     /// outputs and those that were computed from them, and no others.
     const VERSION: u32 = 1;
 
+    /// Keeps it out of packs however quick it is, so that it is reused when steps beside it change.
+    const IS_OWN_TASK: bool = false;
+
     /// Any serde value, or [`Parts`](super::Parts).
     type Output: Stored;
 

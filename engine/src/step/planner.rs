@@ -29,6 +29,8 @@ pub struct Planned {
     pub continues: bool,
     pub seconds: f64,
     pub is_piecemeal: bool,
+    /// It may share a task with other steps, if it is quick.
+    pub is_packable: bool,
     step: Box<dyn AnyStep>,
 }
 
@@ -99,7 +101,16 @@ impl Planner {
         .expect("steps know their lengths");
         let (key, seconds) = (Key::of(&self.scratch), step.seconds());
         let (is_piecemeal, step) = (S::Output::IS_PIECEMEAL, Box::new(step));
-        self.steps.push(Planned { key, stage, continues, seconds, is_piecemeal, step });
+        let is_packable = !is_piecemeal && !S::IS_OWN_TASK;
+        self.steps.push(Planned {
+            key,
+            stage,
+            continues,
+            seconds,
+            is_piecemeal,
+            is_packable,
+            step,
+        });
         Ref::new(key)
     }
 }

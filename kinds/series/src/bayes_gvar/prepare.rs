@@ -53,7 +53,7 @@ pub(super) fn prepare(
     Ok(Prepared {
         data: slices.put(&fitted)?,
         fingerprint: Fingerprint::of(&fitted),
-        origins: origins(job, loader, &fitted)?,
+        origins: origins(spec, &fitted)?,
         outturns: slices.put(&observed(&shape, &sizes, held))?,
         scenario: scenario(spec, loader, &fitted.labels)?,
         neighbours: neighbourhood.listing(&fitted.weights, &fitted.labels.units, slices)?,
@@ -81,12 +81,8 @@ fn fitted_dates(spec: &Spec, labels: &Labels) -> Result<usize, Fault> {
     Ok(dates - holdout)
 }
 
-fn origins(
-    job: &Job<Spec>,
-    loader: &mut Loader,
-    data: &Data,
-) -> Result<Option<Vec<(usize, Fingerprint)>>, Fault> {
-    let (spec, dates) = (&job.spec, &data.labels.dates);
+fn origins(spec: &Spec, data: &Data) -> Result<Option<Vec<(usize, Fingerprint)>>, Fault> {
+    let dates = &data.labels.dates;
     let Some(origins) = &spec.forecast.origins else { return Ok(None) };
     let (positions, fewest) = (origins.positions(dates)?, spec.model.fewest_dates());
     let leaves = format!("{} or later, to leave {fewest} dates for the fit", dates[fewest - 1]);
@@ -106,8 +102,6 @@ fn origins(
     // What is wrong with a later origin's series is wrong with the first one's too.
     check_series(spec, &data.first(positions.start + 1))
         .map_err(|cause| Fault::key("forecast.origins.from", format!("is too early. {cause}")))?;
-    warn_of_hindsight(loader, &job.columns, &spec.data.panel, &spec.variables);
-    warn_of_hindsight(loader, &job.columns, &spec.data.national, &spec.national);
     let prefix = |position: usize| {
         isard_stop::check();
         (position + 1, Fingerprint::of(&data.first(position + 1)))
@@ -143,6 +137,10 @@ fn stacked_series(spec: &Spec, loader: &mut Loader) -> Result<(Series, Labels), 
         .expressions(spec.variables.values());
     let panel = loader.load(&of_units)?;
     let nation = NationalSeries::load(loader, &data.national, &data.time, &spec.national)?;
+    if spec.forecast.origins.is_some() {
+        warn_of_hindsight(loader, &panel, &spec.variables);
+        nation.warn_of_hindsight(loader);
+    }
     let panel = nation.trim(loader, panel, &spec.variables)?;
     let mut panels = panel.panels(loader, &spec.variables, Unbalanced::Refuse, Span::Common)?;
     let panel = panels.pop().ok_or_else(|| Fault::key("data.panel", "has no rows."))?;

@@ -103,6 +103,7 @@ pub(super) struct ForecastFromOrigin {
 impl Step for ForecastFromOrigin {
     const STAGE: &'static str = "fit";
     const NAME: &'static str = "origin";
+    const IS_OWN_TASK: bool = true;
     type Output = Vec<f64>;
 
     fn seconds(&self) -> f64 {

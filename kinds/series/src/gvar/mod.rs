@@ -35,7 +35,7 @@ impl Kind for Gvar {
     const NAME: &'static str = "gvar";
     const SUMMARY: &'static str =
         "How places respond to national and local shocks, by a global VAR for each product";
-    const VERSION: u32 = 3;
+    const VERSION: u32 = 4;
     const STEPS: &'static [StepType] = &[
         StepType::of::<estimate::Estimate>(),
         StepType::of::<estimate::Correct>(),
@@ -79,7 +79,7 @@ impl Kind for Gvar {
     }
 
     fn prepare(job: &Job<Spec>, loader: &mut Loader, slices: &Slices) -> Result<Prepared, Fault> {
-        prepare::prepare(job, loader, slices)
+        prepare::prepare(&job.spec, loader, slices)
     }
 
     fn plan(job: &Job<Spec>, prepared: &Prepared, planner: &mut Planner) -> Result<(), Fault> {

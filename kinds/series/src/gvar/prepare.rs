@@ -9,7 +9,6 @@ use isard_common::seasonality;
 use isard_engine::Fault;
 use isard_engine::data::{Group, Loader, Panel, Span, Unbalanced};
 use isard_engine::fault::require;
-use isard_engine::kind::Job;
 use isard_engine::step::{Ref, Slices};
 use isard_models::geography::Location;
 use isard_models::gvar::Sample;
@@ -74,11 +73,10 @@ pub(super) struct Network {
 }
 
 pub(super) fn prepare(
-    job: &Job<Spec>,
+    spec: &Spec,
     loader: &mut Loader,
     slices: &Slices,
 ) -> Result<Prepared, Fault> {
-    let spec = &job.spec;
     let (panels, national_values) = load_sample(spec, loader)?;
     let (dates, (units, positions)) = (panels[0].dates.clone(), all_units(&panels));
     check_coverage(spec, loader, &panels, &units, &positions)?;
@@ -93,7 +91,7 @@ pub(super) fn prepare(
     let Places { sizes, response_sizes, locations } = Places::load(spec, loader, &units)?;
     let sizes: Vec<Vec<f64>> =
         positions.iter().map(|own| own.iter().map(|&unit| sizes[unit]).collect()).collect();
-    let origins = origins(job, loader, &dates)?;
+    let origins = spec.forecast.origins.map(|origins| origins.positions(&dates)).transpose()?;
     let earlier = origins.clone().unwrap_or_default();
     let pool = |means: Array1<f64>| {
         let fingerprints = Fingerprint::of_each(&(), earlier.clone(), |date| means[date]);
@@ -126,20 +124,6 @@ pub(super) fn prepare(
         });
     }
     Ok(Prepared { groups, units, response_sizes, locations, dates, origins, pooled })
-}
-
-fn origins(
-    job: &Job<Spec>,
-    loader: &mut Loader,
-    dates: &[Period],
-) -> Result<Option<Range<usize>>, Fault> {
-    let Spec { data, variables, national, forecast, .. } = &job.spec;
-    let Some(origins) = &forecast.origins else { return Ok(None) };
-    warn_of_hindsight(loader, &job.columns, &data.panel, variables);
-    if let Some(source) = &data.national {
-        warn_of_hindsight(loader, &job.columns, source, national);
-    }
-    origins.positions(dates).map(Some)
 }
 
 /// The conditions that bind each group.
@@ -175,6 +159,10 @@ fn load_sample(spec: &Spec, loader: &mut Loader) -> Result<(Vec<Panel>, Array2<f
     let mut frame = loader.load(&selection)?;
     let load = |source| NationalSeries::load(loader, source, &data.time, &spec.national);
     let nation = data.national.as_ref().map(load).transpose()?;
+    if spec.forecast.origins.is_some() {
+        warn_of_hindsight(loader, &frame, &spec.variables);
+        nation.iter().for_each(|nation| nation.warn_of_hindsight(loader));
+    }
     if let Some(nation) = &nation {
         frame = nation.trim(loader, frame, &spec.variables)?;
     }

@@ -55,9 +55,16 @@ impl SeriesNames {
         let (unit, variable) = self.split(name);
         let is_it =
             |&at: &usize| self.variables[at] == variable && self.units.key(at) == unit.key();
-        (0..self.len()).find(is_it).ok_or_else(|| {
+        self.as_written(&unit, &Vec::from_iter((0..self.len()).filter(is_it))).ok_or_else(|| {
             Fault::key(key, format!("names `{name}`, {}", self.why_unknown(&unit, variable)))
         })
+    }
+
+    /// Of `matching` series whose units differ only in their zeros, as `011` and `11` do, the one that
+    /// is spelled as `unit` is.
+    pub(super) fn as_written(&self, unit: &Value, matching: &[usize]) -> Option<usize> {
+        let is_spelled = |&&at: &&usize| self.units.get(at).to_string() == unit.to_string();
+        matching.iter().find(is_spelled).or(matching.first()).copied()
     }
 
     /// The positions of the series in an ordering of shocks, in which none may stand twice.

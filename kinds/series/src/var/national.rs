@@ -8,6 +8,8 @@ use isard_engine::data::{Expr, Frame, Loader, Selection, Sources};
 use isard_tables::Period;
 use ndarray::{Array2, Axis};
 
+use super::forecast::warn_of_hindsight;
+
 type Definitions = IndexMap<String, Expr>;
 
 /// Refuses one of the two keys without the other, and a name that is also a variable's.
@@ -48,6 +50,10 @@ impl<'a> NationalSeries<'a> {
     ) -> Result<Self, Fault> {
         let selection = Selection::new("data.national", source).time(time);
         Ok(Self { frame: loader.load(&selection.expressions(series.values()))?, series })
+    }
+
+    pub(crate) fn warn_of_hindsight(&self, loader: &mut Loader) {
+        warn_of_hindsight(loader, &self.frame, self.series);
     }
 
     /// The panel's rows at the dates that the national series span. Warns if that shortens it.

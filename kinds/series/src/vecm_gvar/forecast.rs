@@ -28,6 +28,7 @@ pub(super) struct FromOrigin {
 impl Step for FromOrigin {
     const STAGE: &'static str = "fit";
     const NAME: &'static str = "origin";
+    const IS_OWN_TASK: bool = true;
     /// By step and series.
     type Output = Array2<f64>;
 

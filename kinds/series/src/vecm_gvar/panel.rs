@@ -9,6 +9,7 @@ use isard_tables::{Column, Levels, Period};
 
 use super::directory::within;
 use super::spec::Spec;
+use crate::var::forecast::warn_of_hindsight;
 
 /// Values that differ by less than this share of their size differ by rounding alone.
 pub(super) const ROUNDING: f64 = 1e-10;
@@ -41,6 +42,9 @@ pub(super) fn load(spec: &Spec, loader: &mut Loader) -> Result<Vec<RaggedPanel>,
     let expressions = || spec.series().map(|(_, expression)| expression);
     let selection = data.select("data.panel", &data.panel).by(&data.by).unit(&data.unit);
     let frame = loader.load(&selection.expressions(expressions()))?;
+    if spec.forecast.origins.is_some() {
+        warn_of_hindsight(loader, &frame, spec.series());
+    }
     let values =
         expressions().map(|value| frame.evaluate_numbers(value)).collect::<Result<_, _>>()?;
     let (axis, dates) = TimeAxis::of(&data.time, &frame)?;

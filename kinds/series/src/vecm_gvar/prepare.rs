@@ -15,7 +15,7 @@ use super::panel::{self, ROUNDING, RaggedPanel};
 use super::spec::Spec;
 use super::units::{Units, load_places};
 use super::weights::Partners;
-use crate::var::forecast::{Fingerprint, Scenario, warn_of_hindsight};
+use crate::var::forecast::{Fingerprint, Scenario};
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Prepared {
@@ -72,10 +72,6 @@ pub(super) fn prepare(
             .map(|group| group.directory.panel_of(group.values.view(), variable))
             .collect();
         seasonality::warn(loader, &panels, &[name]);
-    }
-    if spec.forecast.origins.is_some() {
-        warn_of_hindsight(loader, &job.columns, &spec.data.panel, &spec.variables);
-        warn_of_hindsight(loader, &job.columns, &spec.data.panel, &spec.globals);
     }
     let scenarios = scenarios(spec, loader, &groups)?;
     let member = |(observed, scenario): (Observed, Scenario)| {

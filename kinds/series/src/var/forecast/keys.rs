@@ -35,7 +35,7 @@ impl<'de> Deserialize<'de> for Conditions {
         const FORMS: &str =
             "expected a source, or series with lists of numbers: { \"US.rate\" = [1.5, 1.25] }";
         let written = Value::deserialize(deserializer)?;
-        let is_located = |key: &str| written.get(key).is_some();
+        let is_located = |key: &str| written.get(key).is_some_and(|value| !value[0].is_number());
         if written.is_object() && !["path", "job", "stack"].into_iter().any(is_located) {
             return IndexMap::deserialize(written)
                 .map(Self::Paths)

@@ -107,13 +107,16 @@ impl Conditions {
         let mut scenarios = Vec::new();
         for &(group, names) in groups {
             isard_stop::check();
-            let name =
-                |series: usize| ((names.units.key(series), &*names.variables[series]), series);
-            let positions: BTreeMap<_, _> = (0..names.len()).map(name).collect();
+            let mut positions: BTreeMap<_, Vec<usize>> = BTreeMap::new();
+            for (series, variable) in names.variables.iter().enumerate() {
+                positions.entry((names.units.key(series), &**variable)).or_default().push(series);
+            }
             let mut bound = BTreeMap::new();
             for (index, given) in written.iter().enumerate().filter(|(_, given)| given.binds(group))
             {
-                let Some(&series) = positions.get(&(given.unit.key(), &*given.variable)) else {
+                let matching = positions.get(&(given.unit.key(), &*given.variable));
+                let Some(series) = matching.and_then(|all| names.as_written(&given.unit, all))
+                else {
                     continue;
                 };
                 is_used[index] = true;
@@ -166,6 +169,7 @@ fn read(source: &Sources, loader: &mut Loader, keys: &KeyColumns) -> Result<Vec<
         .time(if is_plain { &plain_time } else { &keys.time })
         .allow_repeats()
         .columns(by.iter().copied().chain(unit))
+        .codes(by.iter().copied().chain(unit))
         .columns(["variable", "value"]);
     let frame = loader.load(&selection)?;
     if let undated @ 1.. = frame.unkeyed()(&Group::default()) {

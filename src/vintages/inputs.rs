@@ -97,6 +97,9 @@ fn leaves(key: String, value: &Json) -> Vec<(String, &Json)> {
     }
 }
 
+/// Whether an earlier name and a later one may be of the same file.
+type Resemblance<'a> = &'a dyn Fn(&str, &str) -> bool;
+
 fn within_job<'a>(before: &'a Json, after: &'a Json) -> Vec<Succession<'a>> {
     let (old, mut new) = (files(before), files(after));
     let globs = globs(after);
@@ -105,7 +108,7 @@ fn within_job<'a>(before: &'a Json, after: &'a Json) -> Vec<Succession<'a>> {
     // A glob that kept none of its files has had them renamed, as by a release's date.
     let kept = pairs.iter().filter(|pair| pair.1.is_some());
     let lasting_globs: Vec<usize> = kept.filter_map(|pair| glob_of(pair.0.name)).collect();
-    let resemblances: [&dyn Fn(&str, &str) -> bool; 4] = [
+    let resemblances: [Resemblance; 4] = [
         &|old, new| unmarked(old) == unmarked(new),
         &|old, new| is_url(old) && old.split('?').next() == new.split('?').next(),
         &|old, new| is_url(old) && is_url(new),

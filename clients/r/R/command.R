@@ -46,6 +46,8 @@ call_isard <- function(arguments, options = list(), warns = TRUE) {
     ISARD_LOG_FORMAT = "json",
     # So that a program's `Rscript` is this R's.
     PATH = paste(R.home("bin"), Sys.getenv("PATH"), sep = ":"),
+    # R CMD check names a file here that every new R would look for in its own folder.
+    R_TESTS = "",
     # Other users of the machine can read a command line.
     ISARD_TOKEN = options[["token"]]
   )

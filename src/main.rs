@@ -14,7 +14,7 @@ mod vintages;
 
 use std::process::ExitCode;
 
-use clap::{Parser, ValueEnum};
+use clap::{CommandFactory, Parser, ValueEnum};
 use isard_shared::logging;
 
 const AFTER_HELP: &str = "\
@@ -61,7 +61,7 @@ fn main() -> ExitCode {
     let runtime =
         tokio::runtime::Builder::new_multi_thread().worker_threads(2).enable_all().build();
     let outcome = runtime.map_err(failure::Failure::system).and_then(|runtime| {
-        let outcome = runtime.block_on(command.run());
+        let outcome = runtime.block_on(command.run(Cli::command));
         runtime.shutdown_background();
         outcome
     });

@@ -115,12 +115,6 @@ impl Columns {
     }
 }
 
-impl From<usize> for Columns {
-    fn from(_: usize) -> Self {
-        Self::new().open()
-    }
-}
-
 /// The tables that a sweep point delivers.
 #[derive(Default)]
 pub struct Outline {
@@ -151,8 +145,8 @@ pub(crate) struct Headline {
 
 impl Outline {
     /// Declares a table, with a rough count of its rows over all groups.
-    pub fn table(self, name: impl Into<Name>, rows: usize, columns: impl Into<Columns>) -> Self {
-        self.with(TableOutline { name: name.into(), rows, columns: columns.into(), parquet: false })
+    pub fn table(self, name: impl Into<Name>, rows: usize, columns: Columns) -> Self {
+        self.with(TableOutline { name: name.into(), rows, columns, parquet: false })
     }
 
     /// Declares a table that a released job gets without asking for it. All its own columns are
@@ -163,13 +157,8 @@ impl Outline {
     }
 
     /// Declares a table that is too large for text, and is Parquet whatever `--format` says.
-    pub fn parquet_table(
-        self,
-        name: impl Into<Name>,
-        rows: usize,
-        columns: impl Into<Columns>,
-    ) -> Self {
-        self.with(TableOutline { name: name.into(), rows, columns: columns.into(), parquet: true })
+    pub fn parquet_table(self, name: impl Into<Name>, rows: usize, columns: Columns) -> Self {
+        self.with(TableOutline { name: name.into(), rows, columns, parquet: true })
     }
 
     fn with(mut self, table: TableOutline) -> Self {

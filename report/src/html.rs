@@ -4,9 +4,10 @@ use std::fmt::{self, Display, Formatter};
 
 use isard_tables::exhibit::{Body, Exhibit};
 
+use crate::chart;
+use crate::document::Report;
 use crate::escape::{Prose, Xml};
 use crate::typeset::{Align, Block, Heading, Line, Medium, Spanner, WRAP_WIDTH, blocks};
-use crate::{Report, chart};
 
 /// The rest are folded, so that results still start on the first screen.
 const OPEN_WARNINGS: usize = 6;

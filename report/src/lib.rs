@@ -3,6 +3,7 @@
 //! The output depends on the report alone: no clock, script, font file or other request.
 
 mod chart;
+mod document;
 mod escape;
 mod html;
 mod latex;
@@ -13,28 +14,8 @@ mod typeset;
 
 use std::collections::HashSet;
 
+pub use document::{Report, Section};
 use isard_tables::exhibit::{Body, Exhibit, is_file_stem};
-
-/// Everything that a reader of one job's results sees.
-#[derive(Clone, Debug, Default)]
-pub struct Report {
-    pub title: String,
-    /// Names and values, listed under the title.
-    pub facts: Vec<(String, String)>,
-    /// The reports of the jobs that this one reads: each one's relative path and title.
-    pub links: Vec<(String, String)>,
-    pub warnings: Vec<String>,
-    pub sections: Vec<Section>,
-    /// The job file's text, shown folded.
-    pub job: String,
-}
-
-/// Exhibits that belong together, such as those of one sweep point.
-#[derive(Clone, Debug, Default)]
-pub struct Section {
-    pub heading: Option<String>,
-    pub exhibits: Vec<Exhibit>,
-}
 
 impl Report {
     /// One self-contained page.

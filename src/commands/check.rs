@@ -8,9 +8,9 @@ use indicatif::{DecimalBytes, HumanCount};
 use isard_engine::{Preview, Work};
 use isard_shared::Store;
 
-use super::{JobOptions, print, scratch};
+use super::support::{print, scratch};
 use crate::failure::{Failure, blocking};
-use crate::intake;
+use crate::intake::{self, JobOptions};
 use crate::kinds::KINDS;
 
 pub(super) const EXAMPLES: &str = "\

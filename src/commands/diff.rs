@@ -5,7 +5,7 @@ use std::process::ExitCode;
 use clap::Args;
 use futures::future::try_join;
 
-use super::{print, scratch};
+use super::support::{print, scratch};
 use crate::failure::Failure;
 use crate::vintages::{Publication, Summary, write_changes};
 

@@ -7,9 +7,11 @@ use std::process::ExitCode;
 
 use clap::Args;
 
+use super::options::{FormatOption, kinds};
 use super::run::Run;
-use super::{FormatOption, JobOptions, kinds, print};
+use super::support::print;
 use crate::failure::Failure;
+use crate::intake::JobOptions;
 use crate::kinds::KINDS;
 
 pub(super) const EXAMPLES: &str = "\

@@ -8,7 +8,8 @@ use isard_shared::record::{self, Outcome};
 use isard_shared::store::Patience;
 use isard_shared::{JobId, Store};
 
-use super::{FormatOption, print};
+use super::options::FormatOption;
+use super::support::print;
 use crate::export::{self, Destination};
 use crate::failure::{AT_A_TERMINAL, Failure, patiently};
 

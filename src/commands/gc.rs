@@ -14,7 +14,7 @@ use isard_shared::store::REQUESTS_AT_ONCE;
 use isard_shared::{JobId, Key, Store, StoreError};
 use jiff::{SignedDuration, Span, SpanRelativeTo, Timestamp};
 
-use super::print;
+use super::support::print;
 use crate::failure::{Failure, blocking};
 use crate::kinds::KINDS;
 

@@ -5,17 +5,17 @@ mod diff;
 mod example;
 mod fetch;
 mod gc;
+mod options;
 mod refresh;
 mod run;
 mod submit;
+mod support;
 
-use std::io::{self, Write};
-use std::path::PathBuf;
 use std::process::ExitCode;
 
-use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
-use clap::{Args, CommandFactory, Subcommand};
-use isard_tables::Format;
+use clap::Subcommand;
+use options::kinds;
+pub(crate) use support::print;
 
 use crate::cluster;
 use crate::failure::Failure;
@@ -64,7 +64,8 @@ pub(crate) enum Command {
 }
 
 impl Command {
-    pub(crate) async fn run(self) -> Result<ExitCode, Failure> {
+    /// `describe` gives the whole command line, for completions.
+    pub(crate) async fn run(self, describe: fn() -> clap::Command) -> Result<ExitCode, Failure> {
         match self {
             Self::Demo(demo) => demo.run().await,
             Self::Example(example) => example.run(),
@@ -81,53 +82,9 @@ impl Command {
             }
             Self::Completions { shell } => {
                 let mut script = Vec::new();
-                clap_complete::generate(shell, &mut crate::Cli::command(), "isard", &mut script);
+                clap_complete::generate(shell, &mut describe(), "isard", &mut script);
                 print(script)
             }
         }
-    }
-}
-
-#[derive(Args, Clone)]
-pub(crate) struct JobOptions {
-    /// The job file
-    pub(crate) job: PathBuf,
-    /// Change one key of the job, as in --set model.lags=2. May be repeated
-    #[arg(long = "set", value_name = "KEY=VALUE")]
-    pub(crate) overrides: Vec<String>,
-    /// A folder whose files count as lying beside the job, for the Python and R packages
-    #[arg(long, value_name = "DIR", hide = true)]
-    pub(crate) attached: Option<PathBuf>,
-}
-
-#[derive(Args, Clone, Copy, Default)]
-pub(crate) struct FormatOption {
-    /// The format of the result tables
-    #[arg(long, env = "ISARD_FORMAT", default_value = "csv", value_parser = formats())]
-    pub(crate) format: Format,
-}
-
-fn formats() -> impl TypedValueParser<Value = Format> {
-    PossibleValuesParser::new(Format::ALL.map(Format::extension))
-        .try_map(|name| name.parse::<Format>())
-}
-
-fn kinds() -> PossibleValuesParser {
-    PossibleValuesParser::new(
-        KINDS.summaries().map(|(name, help)| PossibleValue::new(name).help(help)),
-    )
-}
-
-fn scratch() -> Result<tempfile::TempDir, Failure> {
-    tempfile::tempdir().map_err(|error| {
-        Failure::system(format!("no temporary folder can be made: {error}. Set TMPDIR."))
-    })
-}
-
-/// Writes a command's answer. A reader that has had enough, such as `head`, is no failure.
-pub(crate) fn print(text: impl AsRef<[u8]>) -> Result<ExitCode, Failure> {
-    match io::stdout().write_all(text.as_ref()) {
-        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(Failure::system(error)),
-        _ => Ok(ExitCode::SUCCESS),
     }
 }

@@ -7,12 +7,13 @@ use clap::Args;
 use futures::future::try_join;
 use isard_shared::Store;
 
+use super::options::FormatOption;
 use super::run::{Engine, complete};
-use super::{FormatOption, JobOptions, print, scratch};
+use super::support::{print, scratch};
 use crate::cluster::Connection;
 use crate::export::{self, Destination};
 use crate::failure::{Failure, patiently};
-use crate::intake::{self, Uploaded};
+use crate::intake::{self, JobOptions, Uploaded};
 use crate::vintages::{
     Guard, Latest, Publication, REVISIONS, ResultFiles, Summary, count_revisions, is_repetition,
     write_changes,

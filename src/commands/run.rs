@@ -9,11 +9,12 @@ use isard_shared::record::{Ending, Outcome};
 use isard_shared::store::Patience;
 use isard_shared::{JobId, Store};
 
-use super::{FormatOption, JobOptions, print};
+use super::options::FormatOption;
+use super::support::print;
 use crate::cluster::{self, Client};
 use crate::export::{self, Destination};
 use crate::failure::{AT_A_TERMINAL, Failure, IN_A_CLUSTER, patiently};
-use crate::intake::{self, Uploaded};
+use crate::intake::{self, JobOptions, Uploaded};
 use crate::placement::Placer;
 
 pub(super) const EXAMPLES: &str = "\

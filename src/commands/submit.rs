@@ -6,12 +6,14 @@ use std::process::ExitCode;
 use clap::Args;
 use isard_shared::store::Address;
 
+use super::options::FormatOption;
 use super::run::{Engine, complete};
-use super::{FormatOption, JobOptions, print};
+use super::support::print;
 use crate::cluster::Connection;
 use crate::export::{self, Destination};
 use crate::failure::{Failure, patiently};
-use crate::{intake, placement};
+use crate::intake::{self, JobOptions};
+use crate::placement;
 
 pub(super) const EXAMPLES: &str = "\
 Examples:

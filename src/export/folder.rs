@@ -12,7 +12,7 @@ use std::path::{Path, PathBuf};
 
 use serde_json::{Map, Value as Json};
 
-use super::RUN_JSON;
+use super::names::RUN_JSON;
 use super::staging::{Staging, Turn};
 use crate::failure::Failure;
 

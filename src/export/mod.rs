@@ -1,6 +1,7 @@
 //! From a result in the store to a folder of tables, a report and `run.json`.
 
 mod folder;
+mod names;
 mod report;
 mod run_json;
 mod staging;
@@ -12,18 +13,17 @@ use std::process::ExitCode;
 
 use folder::Folder;
 pub(crate) use folder::files_under;
-use futures::{StreamExt, TryStreamExt, stream};
+use futures::stream;
 use isard_engine::results::{Results, TableSchema};
 use isard_shared::record::{Delivered, Ending, Outcome};
 use isard_shared::{JobId, Store};
 use isard_tables::{Format, TableWriter};
+pub(crate) use names::{REPORT, RUN_JSON};
 pub(crate) use report::open_report_with;
 pub(crate) use terminal::main_table;
 
 use crate::failure::{Failure, blocking};
 
-pub(crate) const RUN_JSON: &str = "run.json";
-pub(crate) const REPORT: &str = "report.html";
 pub(crate) const FAILURES: &str = "failures.csv";
 const LOGGED_WARNINGS: usize = 20;
 /// Of the jobs of a chain.

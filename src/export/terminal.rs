@@ -7,7 +7,7 @@ use console::{Alignment, Term, measure_text_width, pad_str};
 use isard_coordinator::status::printable;
 use isard_tables::{Format, Table, Value, read_result};
 
-use super::RUN_JSON;
+use super::names::RUN_JSON;
 
 const MOST_ROWS: u64 = 60;
 const SIGNIFICANT_DIGITS: i32 = 5;

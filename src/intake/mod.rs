@@ -2,6 +2,7 @@
 
 mod download;
 mod local;
+mod options;
 mod program;
 mod redaction;
 mod remote;
@@ -14,12 +15,12 @@ use std::sync::Arc;
 
 use isard_engine::{Definition, DownloadKeys, Fault, Input, JobFile, JobText, Location, Member};
 use isard_shared::{JobId, Store, record};
+pub(crate) use options::JobOptions;
 use redaction::redact;
 use secrets::Secrets;
 pub(crate) use secrets::unmarked;
 use tokio::sync::Semaphore;
 
-use crate::commands::JobOptions;
 use crate::failure::{Failure, in_order};
 use crate::kinds::KINDS;
 

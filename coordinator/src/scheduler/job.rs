@@ -9,8 +9,8 @@ use isard_shared::record::Ending;
 use isard_shared::task::{Done, Next};
 
 use super::ledger::{Ledger, Position};
-use super::memory::{self, Strike};
 use super::pass::{Handling, Pass};
+use super::strike::{self, Strike};
 
 /// Far above real use, and still only a bitmap of 125 MB.
 const MAX_STAGE_TASKS: u64 = 1_000_000_000;
@@ -191,7 +191,7 @@ impl Job {
 
     fn learn_appetite(&mut self) {
         let own = self.strikes.range((self.position, 0)..=(self.position, u64::MAX));
-        self.appetite = own.map(|(_, strikes)| memory::appetite(strikes)).max().unwrap_or(0);
+        self.appetite = own.map(|(_, strikes)| strike::appetite(strikes)).max().unwrap_or(0);
     }
 
     fn follow(&mut self, plan: Plan, now: Duration) -> Option<Ending> {

@@ -5,9 +5,20 @@ use std::time::Duration;
 
 use isard_shared::plan::Stage;
 use isard_shared::record::{StageTime, TaskCounts};
+use isard_shared::store::Traffic;
+use isard_shared::task::{Done, TaskError};
 
-use super::Report;
 use super::bitmap::Bitmap;
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Report {
+    pub(crate) lease: u64,
+    pub(crate) took: Duration,
+    pub(crate) cpu: Duration,
+    pub(crate) traffic: Traffic,
+    /// `None` if the task was not started, or was stopped.
+    pub(crate) result: Option<Result<Done, TaskError>>,
+}
 
 /// A stage's place in its job. Plans are numbered by their contexts, so it survives a rewind.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]

@@ -11,6 +11,7 @@ mod ledger;
 mod memory;
 mod pass;
 mod settle;
+mod strike;
 #[cfg(test)]
 mod tests;
 mod view;
@@ -23,9 +24,8 @@ use isard_proto::{Hello, Lease};
 use isard_shared::JobId;
 use isard_shared::plan::Plan;
 use isard_shared::record::{Ending, StageTime, TaskCounts};
-use isard_shared::store::Traffic;
-use isard_shared::task::{Done, TaskError};
 use job::{Job, RunId};
+use ledger::Report;
 use worker::Worker;
 
 use crate::Timing;
@@ -57,16 +57,6 @@ pub(crate) enum Event {
     Left(WorkerId),
     /// Due every [`Timing::tick`].
     Tick,
-}
-
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Report {
-    pub(crate) lease: u64,
-    pub(crate) took: Duration,
-    pub(crate) cpu: Duration,
-    pub(crate) traffic: Traffic,
-    /// `None` if the task was not started, or was stopped.
-    pub(crate) result: Option<Result<Done, TaskError>>,
 }
 
 #[derive(Clone, Debug, PartialEq)]

@@ -4,10 +4,11 @@ use isard_shared::record::Ending;
 use isard_shared::task::TaskError;
 
 use super::job::{Job, Outage, STRIKES_TO_QUARANTINE, TaskId};
-use super::memory::Strike;
+use super::ledger::Report;
 use super::pass::Handling;
+use super::strike::Strike;
 use super::worker::Worker;
-use super::{Action, Report, Scheduler, WorkerId};
+use super::{Action, Scheduler, WorkerId};
 
 impl Scheduler {
     pub(super) fn hear(
@@ -127,7 +128,8 @@ impl Scheduler {
 
     fn strike(&mut self, task: TaskId, dead: &Worker) {
         let Some(job) = self.job_awaiting(task) else { return };
-        let ending = job.strike(task.index, Strike::of(dead));
+        let ending =
+            job.strike(task.index, Strike::new(&dead.name, dead.memory, dead.running().len()));
         if job.strikes_against(task.index) == STRIKES_TO_QUARANTINE {
             let name = job.name_task(task.index);
             self.actions.push(Action::Warn(format!(

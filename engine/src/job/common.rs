@@ -25,10 +25,6 @@ pub(super) struct Common {
 }
 
 impl Common {
-    pub(super) const KEYS: [&str; 4] = ["seed", "columns", "parameters", "output"];
-}
-
-impl Common {
     pub(super) fn into_job(self, swept: Arc<[String]>) -> Job<()> {
         let Self { seed, columns, parameters, output } = self;
         Job { spec: (), seed, level: output.level, parameters, columns, swept }

@@ -2,9 +2,11 @@
 
 use serde_json::{Map, Value as Json};
 
-use super::JobText;
+use super::text::JobText;
 use crate::Fault;
 
+/// The keys that every kind has, and that may differ between sweep points.
+pub(super) const COMMON_KEYS: [&str; 4] = ["seed", "columns", "parameters", "output"];
 const DEEPEST_KEY: usize = 16;
 
 pub(super) fn read(source: &JobText) -> Result<Map<String, Json>, Fault> {

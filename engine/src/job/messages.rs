@@ -3,12 +3,11 @@
 use serde_path_to_error::Segment;
 use toml::de::{DeTable, DeValue};
 
-use super::common::Common;
-use super::schema::sections_with;
-use super::{JobText, document};
+use super::document;
+use super::text::JobText;
 use crate::Fault;
 use crate::fault::choices;
-use crate::registry::{AnyKind, SpecError};
+use crate::registry::SpecError;
 
 /// How serde names types, and how a user would.
 const TYPES: [(&str, &str); 20] = [
@@ -34,22 +33,16 @@ const TYPES: [(&str, &str); 20] = [
     (", expected ", ", and must be "),
 ];
 
-pub(super) fn explain(kind: &dyn AnyKind, error: SpecError) -> Fault {
-    explain_in(Some(kind), "", error)
-}
-
 pub(super) fn explain_within(section: &str, error: SpecError) -> Fault {
-    explain_in(None, section, error)
+    explain(section, error, &|_| None)
 }
 
-/// Where `key` goes, if some section of this kind takes it.
-pub(super) fn rightful_place(kind: &dyn AnyKind, key: &str) -> Option<String> {
-    let sections = sections_with(kind, key);
-    (!sections.is_empty())
-        .then(|| format!("The key `{key}` belongs under [{}].", sections.join("] or [")))
-}
-
-fn explain_in(kind: Option<&dyn AnyKind>, section: &str, error: SpecError) -> Fault {
+/// `rightful_place` says where an unknown key goes, if another section takes it.
+pub(super) fn explain(
+    section: &str,
+    error: SpecError,
+    rightful_place: &dyn Fn(&str) -> Option<String>,
+) -> Fault {
     let key = error.path().iter().fold(section.to_owned(), |key, segment| match segment {
         Segment::Seq { index } => document::joined(&key, &index.to_string()),
         Segment::Map { key: name } => document::joined(&key, name),
@@ -63,14 +56,14 @@ fn explain_in(kind: Option<&dyn AnyKind>, section: &str, error: SpecError) -> Fa
         let key = if named { key } else { document::joined(&key, word) };
         if key == word {
             known.extend(
-                ["kind", "title", "sweep", "calibrate", "charts"].into_iter().chain(Common::KEYS),
+                ["kind", "title", "sweep", "calibrate", "charts"]
+                    .into_iter()
+                    .chain(document::COMMON_KEYS),
             );
         }
         let remedy = match word {
             "seed" | "kind" | "title" => format!("Put `{word}` at the top, before any [section]."),
-            _ => kind
-                .and_then(|kind| rightful_place(kind, word))
-                .unwrap_or_else(|| choices(word, &known)),
+            _ => rightful_place(word).unwrap_or_else(|| choices(word, &known)),
         };
         Fault::key(key, format!("is an unknown key. {remedy}"))
     } else if message.starts_with("unknown variant") {

@@ -10,6 +10,7 @@ mod strides;
 mod sweep;
 #[cfg(test)]
 mod tests;
+mod text;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -19,9 +20,10 @@ use common::Common;
 use isard_shared::Key;
 use presentation::Presentation;
 pub use schema::schema;
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 use serde_json::{Map, Value as Json};
 pub(crate) use sweep::{Axis, Sweep};
+pub use text::JobText;
 
 use crate::charts::ChartKeys;
 use crate::data::{DownloadKeys, Location, Sources};
@@ -31,21 +33,6 @@ use crate::{Fault, Kinds};
 
 /// Each variant has its own slices.
 const MOST_VARIANTS: u64 = 100_000;
-
-/// A job as its user gave it.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct JobText {
-    /// The file's name, for messages.
-    pub name: String,
-    pub text: String,
-    /// Each `--set key=value`.
-    pub overrides: Vec<String>,
-}
-
-impl JobText {
-    /// The largest job file, in bytes.
-    pub const LIMIT: usize = 4 << 20;
-}
 
 /// A job whose keys have been read and checked, as far as can be done without its data.
 pub struct JobFile {
@@ -87,14 +74,15 @@ impl JobFile {
         };
         let sweep = Sweep::read(spec.shift_remove("sweep"))?;
         let calibrate = spec.shift_remove("calibrate").map(|json| Calibrate::read(&json, &sweep));
-        let common = Common::KEYS.into_iter().filter_map(|key| spec.shift_remove_entry(key));
+        let common =
+            document::COMMON_KEYS.into_iter().filter_map(|key| spec.shift_remove_entry(key));
         let common = Json::Object(common.collect());
         let presentation =
             Presentation::KEYS.into_iter().filter_map(|key| spec.shift_remove_entry(key));
         let presentation = Json::Object(presentation.collect());
         let charts = Presentation::charts(&presentation)?;
         let Common { output, .. } =
-            registry::read(&common).map_err(|error| messages::explain(kind, error))?;
+            registry::read(&common).map_err(|error| explain(kind, error))?;
         let with_charts = |tables: Vec<String>| {
             let all = tables.into_iter().chain(charts.iter().map(|chart| chart.table.clone()));
             BTreeSet::from_iter(all).into_iter().collect()
@@ -286,7 +274,7 @@ impl JobFile {
                     continue;
                 }
                 let idle = format!("`{section}.{name}` is used nowhere, and changes nothing.");
-                match messages::rightful_place(self.kind, name) {
+                match schema::rightful_place(self.kind, name) {
                     Some(place) => warnings.push(format!("{idle} {place}")),
                     None if section == "parameters" => warnings.push(idle),
                     None => {}
@@ -335,12 +323,12 @@ impl Points<'_> {
 
     fn read(&mut self, point: u64) -> Result<Box<dyn AnyJob>, Fault> {
         for (axis, value) in self.file.sweep.values(point) {
-            let is_common = Common::KEYS.contains(&axis.path[0].as_str());
+            let is_common = document::COMMON_KEYS.contains(&axis.path[0].as_str());
             let document = if is_common { &mut self.common } else { &mut self.spec };
             document::set(document, &axis.path, value)?;
         }
         let kind = self.file.kind;
-        let explain = |error| messages::explain(kind, error);
+        let explain = |error| explain(kind, error);
         let common: Common = registry::read(&self.common).map_err(explain)?;
         if let Some(level) = common.output.level {
             require(
@@ -352,6 +340,10 @@ impl Points<'_> {
         }
         self.file.kind.job(&self.spec, common.into_job(Arc::clone(&self.swept))).map_err(explain)
     }
+}
+
+fn explain(kind: &dyn AnyKind, error: registry::SpecError) -> Fault {
+    messages::explain("", error, &|key| schema::rightful_place(kind, key))
 }
 
 fn hash(document: &impl Serialize) -> Key {

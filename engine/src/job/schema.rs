@@ -6,6 +6,7 @@ use serde_json::{Value as Json, json};
 
 use super::Calibrate;
 use super::common::Common;
+use super::document::COMMON_KEYS;
 use super::presentation::Presentation;
 use super::strides::Strides;
 use super::sweep::Range;
@@ -29,7 +30,7 @@ pub fn schema(kinds: Kinds, kind: Option<&str>) -> Result<Json, Fault> {
 }
 
 /// The sections in which jobs of this kind take `key`.
-pub(super) fn sections_with(kind: &dyn AnyKind, key: &str) -> Vec<String> {
+fn sections_with(kind: &dyn AnyKind, key: &str) -> Vec<String> {
     let whole = of_kind(kind, &mut generator());
     let has_key = |section: &Json| section["properties"].get(key).is_some();
     let mut found = Vec::new();
@@ -54,7 +55,7 @@ fn of_kind(kind: &dyn AnyKind, generator: &mut SchemaGenerator) -> Json {
     let common = Common::json_schema(generator).to_value();
     let keys = &mut schema["properties"];
     keys["kind"] = json!({ "const": about.name });
-    for key in Common::KEYS {
+    for key in COMMON_KEYS {
         keys[key] = common["properties"][key].clone();
     }
     let presentation = Presentation::json_schema(generator).to_value();
@@ -78,4 +79,11 @@ fn of_kind(kind: &dyn AnyKind, generator: &mut SchemaGenerator) -> Json {
     required.insert(0, "kind".into());
     schema["required"] = required.into();
     schema
+}
+
+/// Where `key` goes, if some section of this kind takes it.
+pub(super) fn rightful_place(kind: &dyn AnyKind, key: &str) -> Option<String> {
+    let sections = sections_with(kind, key);
+    (!sections.is_empty())
+        .then(|| format!("The key `{key}` belongs under [{}].", sections.join("] or [")))
 }

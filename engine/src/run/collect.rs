@@ -9,8 +9,8 @@ use isard_tables::Table;
 
 use super::digest::Digest;
 use super::expected::{LeftOut, left_out_of};
-use super::layout::Shard;
 use super::session::Session;
+use super::shard::Shard;
 use super::tasks::PointTasks;
 use crate::data::Group;
 use crate::outline::Outline;

@@ -8,8 +8,8 @@ use isard_shared::{Key, Store};
 use serde::{Deserialize, Serialize};
 
 use super::expected::{Expected, left_out_of};
-use super::layout::Shard;
 use super::session::{Point, Session};
+use super::shard::Shard;
 use super::tasks::PointTasks;
 use crate::outline::Outline;
 use crate::step::{ENGINE_VERSION, Reader, encode};

@@ -2,12 +2,12 @@
 
 use std::ops::Range;
 
-use isard_shared::Key;
 use isard_shared::plan::Stage;
 use serde::{Deserialize, Serialize};
 
 use super::evaluations::Batching;
 use super::expected::ExpectedTable;
+use super::shard::Shard;
 use crate::data::FileReport;
 
 #[derive(Serialize, Deserialize)]
@@ -37,16 +37,6 @@ struct Span {
     start: u64,
     point: u64,
     start_in_point: usize,
-}
-
-/// A run of the result's rows, which one task collects. It also computes the points that are cheap.
-#[derive(Clone, Serialize, Deserialize)]
-pub(super) struct Shard {
-    pub(super) points: Range<u64>,
-    /// Which of their deliveries, where one point has too many for a shard.
-    pub(super) deliveries: Option<Range<usize>>,
-    pub(super) key: Key,
-    pub(super) seconds: f64,
 }
 
 impl Layout {

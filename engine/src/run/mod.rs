@@ -27,6 +27,7 @@ mod parsed;
 mod runner;
 mod schedule;
 mod session;
+mod shard;
 mod sweep_charts;
 mod tasks;
 #[cfg(test)]

@@ -1,6 +1,6 @@
 //! The linearised model: its variables, its shocks and its equations.
 
-use super::{Parameters, Preferences};
+use super::parameters::{Parameters, Preferences};
 
 /// The variables, states first. H is home and F foreign; N is non-tradeable and T tradeable.
 pub const VARIABLES: [&str; 26] = [

@@ -8,7 +8,8 @@ use ndarray::{Array2, ArrayView2, Axis, aview1, concatenate, s};
 use serde::{Deserialize, Serialize};
 
 use super::equations::{JUMPS, STATES};
-use super::{Failure, Parameters, SHOCKS, VARIABLES};
+use super::parameters::Parameters;
+use super::{Failure, SHOCKS, VARIABLES};
 use crate::linalg::{self, product};
 
 /// States and jumps.

@@ -1,6 +1,7 @@
 //! ζ, which turns today's national slack into its expected present value: equation (42).
 
-use super::{Discounting, Error, Estimate};
+use super::Discounting;
+use super::fitting::{Error, Estimate};
 use crate::summary::mean;
 
 pub struct Zeta {

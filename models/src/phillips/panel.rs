@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Effects, Error, Keys, Slopes, only, pick};
+use super::fitting::{Effects, Error, Keys, Slopes, only, pick};
 use crate::regression::{self, Errors, Factor};
 
 /// Rows sorted by unit and date, with no pair twice. Dates may have gaps; NaN is missing.

@@ -2,8 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::design::Sample;
-use super::{Design, Error, only};
+use super::Design;
+use super::fitting::{Error, only};
+use super::sample::Sample;
 
 /// Means of (x, y) in bins of x with equal counts. Every series is net of the effects and of the
 /// lagged relative price.

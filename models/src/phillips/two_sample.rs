@@ -1,12 +1,12 @@
 //! κ and λ for one way of discounting.
 
 use ndarray::{Array1, Array2, aview1};
-use serde::{Deserialize, Serialize};
 
-use super::design::Sample;
-use super::{Design, Discounting, Error, Estimate, Panel, Size, Slopes, only};
+use super::design::Stage;
+use super::fitting::{Error, Estimate, Size, Slopes, only};
+use super::sample::Sample;
+use super::{Design, Discounting, Panel};
 use crate::linalg;
-use crate::regression::Fit;
 
 /// An estimated Phillips curve.
 #[derive(Clone, Debug, PartialEq)]
@@ -19,21 +19,6 @@ pub struct Curve {
     pub first_sample: Size,
     /// The rows in both samples.
     pub overlap: Size,
-}
-
-/// A regression on the instruments.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct Stage {
-    slopes: Vec<f64>,
-    /// NaN on the rows that it does not use.
-    pub residuals: Vec<f64>,
-}
-
-impl Stage {
-    pub(super) fn of(fit: &Fit) -> Result<Self, Error> {
-        let slopes: Option<_> = fit.estimates().iter().copied().collect();
-        Ok(Self { slopes: slopes.ok_or(Error::CollinearInstruments)?, residuals: fit.residuals() })
-    }
 }
 
 /// The regressors on the design's rows.

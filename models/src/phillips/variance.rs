@@ -6,8 +6,8 @@
 use ndarray::{Array2, aview1};
 use serde::{Deserialize, Serialize};
 
-use super::design::Sample;
-use super::{Effects, Error};
+use super::fitting::{Effects, Error};
+use super::sample::Sample;
 use crate::linalg::Cholesky;
 use crate::regression::Absorber;
 

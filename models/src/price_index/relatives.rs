@@ -5,7 +5,34 @@ use std::ops::AddAssign;
 use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
-use super::{Line, Quote, Version};
+/// How a quoted product compares with the one quoted before it in its line.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Version {
+    /// The same product, or a comparable substitute.
+    Comparable,
+    /// Comparable once this amount is added to the previous price.
+    Adjusted(f64),
+    NotComparable,
+    /// A substitute whose size was not recorded.
+    SizeUnknown,
+}
+
+/// One visit of a price collector.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Quote {
+    pub date: i32,
+    /// NaN if no price was collected.
+    pub price: f64,
+    pub on_sale: bool,
+    pub version: Version,
+}
+
+/// The quotes of one product in one outlet, by rising date.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Line {
+    pub category: u32,
+    pub quotes: Vec<Quote>,
+}
 
 /// What counts as an implausible price or price change.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]

@@ -2,28 +2,16 @@
 
 use isard_tables::exhibit::{Chart, Geometry, Panel, Scale};
 
-use super::canvas::{Area, Canvas, Font, Pen, Spot};
+use super::canvas::{Area, Canvas, Font, Pen};
 use super::colour::Ramp;
+use super::frame::Frame;
+use super::panels::{Panels, WIDTH, axis_title};
 use super::ruler::{Room, Ruler, Tick};
-use super::{Panels, WIDTH, axis_title, legend, marks};
+use super::{legend, marks};
 
 const GRID: Pen = Pen::new("#e8e8e8", 1.0);
 const AXIS: Pen = Pen::new("#777", 0.8);
 const SLANT_DEGREES: f64 = 45.0;
-
-/// One panel's area and rulers.
-pub(super) struct Frame<'a> {
-    pub(super) area: Area,
-    pub(super) across: &'a Ruler<'a>,
-    pub(super) up: &'a Ruler<'a>,
-}
-
-impl Frame<'_> {
-    pub(super) fn at(&self, across: f64, up: f64) -> Spot {
-        let (across, up) = (self.across.share(across), self.up.share(up));
-        (self.area.left + across * self.area.width, self.area.bottom() - up * self.area.height)
-    }
-}
 
 /// Whether x runs down the page, so that its labels can be read in rows.
 fn is_in_rows(chart: &Chart) -> bool {

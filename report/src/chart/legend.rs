@@ -4,8 +4,8 @@ use isard_tables::exhibit::{Chart, Geometry};
 
 use super::canvas::{Area, Canvas, Font, Pen};
 use super::colour::{self, Ramp, SHADES};
+use super::panels::{WIDTH, axis_title};
 use super::ruler::Room;
-use super::{WIDTH, axis_title};
 
 const LINE_HEIGHT: f64 = 18.0;
 

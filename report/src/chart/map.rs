@@ -4,9 +4,10 @@ use isard_tables::exhibit::{Chart, Panel, Point, Projection};
 
 use super::canvas::{Area, Canvas, Font, Pen, Spot};
 use super::colour::{self, Ramp};
+use super::legend;
 use super::marks::radii;
+use super::panels::{Panels, WIDTH};
 use super::text::label_points;
-use super::{Panels, WIDTH, legend};
 use crate::number::significant;
 
 const GRATICULE: Pen = Pen::new("#e4e4e4", 0.8);

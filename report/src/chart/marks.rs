@@ -5,9 +5,9 @@ use std::f64::consts::PI;
 
 use isard_tables::exhibit::{Chart, Geometry, Panel, Point, Scale, Trace};
 
-use super::axes::Frame;
 use super::canvas::{Area, Canvas, INK, Pen, Spot};
 use super::colour::{self, Ramp};
+use super::frame::{Frame, pen};
 use super::ruler::Ruler;
 use super::text::label_points;
 use super::upright;
@@ -122,10 +122,6 @@ pub(super) fn draw(
     if let Some(best) = &panel.best {
         star(canvas, frame.at(best.x, best.y));
     }
-}
-
-pub(super) fn pen(trace: &Trace, width: f64) -> Pen<'static> {
-    Pen::new(colour::of_series(trace.series), width)
 }
 
 fn band(canvas: &mut Canvas, frame: &Frame, trace: &Trace) {

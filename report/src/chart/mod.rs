@@ -3,22 +3,20 @@
 mod axes;
 mod canvas;
 mod colour;
+mod frame;
 mod legend;
 mod map;
 mod marks;
+mod panels;
 mod regions;
 mod ruler;
 mod text;
 mod upright;
 
-use isard_tables::exhibit::{Chart, Geometry, Scale};
-
-use canvas::{Area, Canvas, Font};
+use canvas::Canvas;
 use colour::Ramp;
-
-/// In pixels: the width of the page's text.
-const WIDTH: f64 = 760.0;
-const TITLE_HEIGHT: f64 = 15.0;
+use isard_tables::exhibit::{Chart, Geometry};
+use panels::WIDTH;
 
 pub(crate) fn svg(chart: &Chart, title: &str) -> String {
     let mut canvas = Canvas::default();
@@ -35,46 +33,4 @@ pub(crate) fn svg(chart: &Chart, title: &str) -> String {
         _ => axes::draw(&mut canvas, chart, ramp.as_ref(), top),
     };
     canvas.finish(WIDTH, bottom + 4.0, title)
-}
-
-/// Over a narrow range, the ticks alone do not show that a scale is logarithmic.
-fn axis_title(label: &str, scale: &Scale) -> String {
-    match scale {
-        Scale::Log if !label.is_empty() => format!("{label} (log scale)"),
-        _ => label.to_owned(),
-    }
-}
-
-/// Panels in rows and columns, each under its title.
-struct Panels {
-    columns: usize,
-    /// The first panel, without its title and tick labels.
-    first: Area,
-    /// The space to the right of a panel, and below it.
-    gap: (f64, f64),
-}
-
-impl Panels {
-    /// Writes the panels' titles, and returns their areas.
-    fn place(&self, canvas: &mut Canvas, chart: &Chart) -> Vec<Area> {
-        let font = if self.columns > 3 { Font::TICK.in_colour(canvas::INK) } else { Font::TITLE };
-        let mut areas = Vec::new();
-        let mut area = self.first;
-        for row in chart.panels.chunks(self.columns) {
-            let titled = row.iter().map(|panel| (!panel.title.is_empty()).then_some(&panel.title));
-            let wrap = |title: &String| font.wrap(title, area.width + 14.0);
-            let titles: Vec<_> = titled.map(|title| title.map(wrap).unwrap_or_default()).collect();
-            area.top += 8.0 + TITLE_HEIGHT * titles.iter().map(Vec::len).max().unwrap_or(0) as f64;
-            for (column, lines) in titles.iter().enumerate() {
-                area.left = self.first.left + column as f64 * (area.width + self.gap.0);
-                for (above, line) in lines.iter().rev().enumerate() {
-                    let y = area.top - 12.0 - TITLE_HEIGHT * above as f64;
-                    canvas.text((area.left, y), line, font);
-                }
-                areas.push(area);
-            }
-            area.top += area.height + self.gap.1;
-        }
-        areas
-    }
 }

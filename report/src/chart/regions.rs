@@ -7,7 +7,8 @@ use isard_tables::exhibit::{Chart, Panel, Point, Region, simplified};
 use super::canvas::{Area, Canvas, Font, INK, Pen, Spot};
 use super::colour::{self, Ramp};
 use super::marks::radii;
-use super::{Panels, legend, map};
+use super::panels::Panels;
+use super::{legend, map};
 
 /// The colour of a place without a value. It is darker than the middle of the diverging scale.
 const NO_VALUE: &str = "#d4d4d4";

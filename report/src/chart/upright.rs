@@ -2,9 +2,8 @@
 
 use isard_tables::exhibit::{Chart, Panel, Point, Trace};
 
-use super::axes::Frame;
 use super::canvas::{Area, Canvas, Font, INK, Pen};
-use super::marks::pen;
+use super::frame::{Frame, pen};
 use super::text::label_points;
 
 /// The share of the space between two x that their marks fill.

@@ -9,7 +9,8 @@ use object_store::{GetOptions, ObjectStoreExt};
 
 use super::cache::Prefix;
 use super::envelope::{self, Entry};
-use super::{REQUESTS_AT_ONCE, Store, StoreError, absent_as_none, damaged, object_name};
+use super::names::object_name;
+use super::{REQUESTS_AT_ONCE, Store, StoreError, absent_as_none, damaged};
 use crate::Key;
 
 /// The least that is asked for of an object's start. It holds the places of 340 parts.

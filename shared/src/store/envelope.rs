@@ -12,7 +12,7 @@ use std::ops::Range;
 
 use bytes::{Buf, BufMut, Bytes};
 
-use super::FORMAT;
+use super::names::FORMAT;
 
 const MAGIC: &[u8] = b"ISARD\0";
 const HEADER_BYTES: usize = 16;

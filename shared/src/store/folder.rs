@@ -132,7 +132,7 @@ fn revalidate(path: &FilePath) {
 
 /// Whose store this is, unless it is root's or does not exist.
 pub fn owner(root: &FilePath) -> Option<Owner> {
-    let folders = [root.join(super::versioned("")), root.to_owned()];
+    let folders = [root.join(super::names::versioned("")), root.to_owned()];
     let mut found = folders.iter().filter_map(|folder| folder.metadata().ok());
     found.find(|folder| folder.uid() != 0).map(|folder| (folder.uid(), folder.gid()))
 }
@@ -158,7 +158,7 @@ pub fn hand_over(root: &FilePath, heir: Owner) -> io::Result<()> {
     if root.metadata()?.mode() & OTHERS_MAY_ENTER == 0 {
         give(&root, heir, false)?;
     }
-    [super::MARKER.to_owned(), super::versioned("")]
+    [super::names::MARKER.to_owned(), super::names::versioned("")]
         .iter()
         .try_for_each(|name| give(&root.join(name), heir, true))
 }

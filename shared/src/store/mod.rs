@@ -7,6 +7,7 @@ mod envelope;
 mod error;
 pub mod folder;
 mod meter;
+mod names;
 mod patience;
 mod profile;
 mod s3;
@@ -24,6 +25,7 @@ pub use error::{StoreError, is_in_another_region};
 use futures::{Stream, StreamExt, TryStreamExt};
 use jiff::Timestamp;
 pub use meter::{Meter, Traffic};
+use names::{FORMAT, MARKER, OBJECTS, object_name, versioned};
 use object_store::path::Path;
 use object_store::{ObjectMeta, ObjectStore, ObjectStoreExt, PutMode, PutPayload};
 pub use patience::Patience;
@@ -32,10 +34,6 @@ use serde::{Deserialize, Serialize};
 
 use crate::Key;
 
-/// The version of the layout and of the envelope.
-const FORMAT: u16 = 1;
-const MARKER: &str = "isard-store.json";
-const OBJECTS: &str = "objects";
 /// How many small requests go out together, which hides a bucket's latency.
 pub const REQUESTS_AT_ONCE: usize = 64;
 /// How often a thread that waits for a bucket looks whether its task was stopped.
@@ -297,15 +295,6 @@ impl Store {
     fn explain(&self, name: &str, error: &object_store::Error) -> StoreError {
         StoreError::explain(&self.url, name, error)
     }
-}
-
-fn versioned(name: &str) -> String {
-    format!("v{FORMAT}/{name}")
-}
-
-fn object_name(key: Key) -> String {
-    let key = key.to_string();
-    versioned(&format!("{OBJECTS}/{}/{key}", &key[..2]))
 }
 
 fn sealed(name: &str, parts: Vec<Bytes>) -> PutPayload {

@@ -7,7 +7,8 @@ use object_store::{MultipartUpload, ObjectStore, ObjectStoreExt, PutMode, PutPay
 use tokio::sync::Semaphore;
 
 use super::cache::Prefix;
-use super::{REQUESTS_AT_ONCE, Store, StoreError, object_name, sealed};
+use super::names::object_name;
+use super::{REQUESTS_AT_ONCE, Store, StoreError, sealed};
 use crate::Key;
 
 /// Above S3's least, 5 MiB. With its limit of 10,000 pieces, an object may have 78 GiB.

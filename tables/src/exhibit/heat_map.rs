@@ -3,40 +3,11 @@
 use std::collections::BTreeMap;
 
 use super::field::short;
-use super::plot::{extent, mean};
+use super::plot::{Best, extent, mean};
 use super::{Axis, Exhibit, Geometry, Panel, Plot, Point, Scale, Trace, shown_note};
 
 /// Along each axis.
 const MAX_CELLS: usize = 50;
-
-/// Which end of a measure is good.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Best {
-    Lowest,
-    Highest,
-}
-
-impl Best {
-    fn word(self) -> &'static str {
-        if self == Self::Lowest { "lowest" } else { "highest" }
-    }
-
-    pub(super) fn note(self) -> String {
-        format!("A star marks the {} value.", self.word())
-    }
-
-    /// The first of the best points.
-    pub(super) fn of<'a>(
-        self,
-        points: impl Iterator<Item = &'a Point>,
-        measure: impl Fn(&Point) -> f64,
-    ) -> Option<Point> {
-        let loss =
-            |point: &Point| if self == Self::Lowest { measure(point) } else { -measure(point) };
-        let finite = points.filter(|point| measure(point).is_finite());
-        finite.min_by(|a, b| loss(a).total_cmp(&loss(b))).cloned()
-    }
-}
 
 impl Plot<'_> {
     /// Cells over x and y, coloured by [`Plot::colour`]. Fine grids and scattered points are

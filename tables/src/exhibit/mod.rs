@@ -63,19 +63,17 @@ mod side_by_side;
 #[cfg(test)]
 mod tests;
 
-use serde::{Deserialize, Serialize};
-
-use crate::{Table, Value};
-
 pub use chart::{Axis, Chart, Fit, Geometry, Panel, Point, Region, Scale, Trace};
 pub use custom::{Custom, Mark, Places};
 pub use grid::{Cell, Grid};
-pub use heat_map::Best;
-pub use plot::Plot;
+pub use plot::{Best, Plot};
 pub use projection::{Projection, simplified};
 pub use regions::Atlas;
 pub use regression::Regression;
 pub use rows::{Names, Rows};
+use serde::{Deserialize, Serialize};
+
+use crate::{Table, Value};
 
 /// One numbered figure or table of a report.
 #[derive(Clone, Debug, Serialize, Deserialize)]

@@ -1,8 +1,10 @@
 //! Which columns of a table become which parts of a chart.
 
 use super::field::{Field, Groups};
-use super::{Axis, Best, Body, Chart, Exhibit, Fit, Geometry, Names, Panel, Point, Rows, Scale};
-use super::{Trace, heading, shown_note};
+use super::{
+    Axis, Body, Chart, Exhibit, Fit, Geometry, Names, Panel, Point, Rows, Scale, Trace, heading,
+    shown_note,
+};
 
 /// More colours than this cannot be told apart.
 const MAX_SERIES: usize = 8;
@@ -52,6 +54,18 @@ pub(super) struct Style {
 enum Band {
     Ends(String, String),
     StdError(String),
+}
+
+impl<'a> Rows<'a> {
+    /// Starts a chart. Several columns of `x` make one category; each column of `y` is a series.
+    pub fn plot(self, x: impl Names, y: impl Names) -> Plot<'a> {
+        Plot::new(self, x.names(), y.names())
+    }
+
+    /// Starts a [histogram](Plot::histogram) of one column.
+    pub fn values(self, column: &str) -> Plot<'a> {
+        self.plot(column, column).y_label("Count")
+    }
 }
 
 impl<'a> Plot<'a> {
@@ -349,4 +363,33 @@ pub(super) fn mean(values: impl Iterator<Item = f64>) -> f64 {
 /// The least and the greatest value.
 pub(super) fn extent(values: impl Iterator<Item = f64>) -> (f64, f64) {
     values.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), x| (low.min(x), high.max(x)))
+}
+
+/// Which end of a measure is good.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Best {
+    Lowest,
+    Highest,
+}
+
+impl Best {
+    pub(super) fn word(self) -> &'static str {
+        if self == Self::Lowest { "lowest" } else { "highest" }
+    }
+
+    pub(super) fn note(self) -> String {
+        format!("A star marks the {} value.", self.word())
+    }
+
+    /// The first of the best points.
+    pub(super) fn of<'a>(
+        self,
+        points: impl Iterator<Item = &'a Point>,
+        measure: impl Fn(&Point) -> f64,
+    ) -> Option<Point> {
+        let loss =
+            |point: &Point| if self == Self::Lowest { measure(point) } else { -measure(point) };
+        let finite = points.filter(|point| measure(point).is_finite());
+        finite.min_by(|a, b| loss(a).total_cmp(&loss(b))).cloned()
+    }
 }

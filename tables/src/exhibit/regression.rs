@@ -29,6 +29,14 @@ struct Statistic<'a> {
     label: String,
 }
 
+impl<'a> Rows<'a> {
+    /// Starts a table in the style of a paper, with a column for each value of `models`. It reads
+    /// `term`, `estimate` and, where the table has them, `std_error` and `p_value`.
+    pub fn regression(self, models: impl Names) -> Regression<'a> {
+        Regression::new(self, models.names())
+    }
+}
+
 impl<'a> Regression<'a> {
     pub(super) fn new(rows: Rows<'a>, models: Vec<String>) -> Self {
         Self {

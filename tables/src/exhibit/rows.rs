@@ -1,7 +1,7 @@
 //! Choosing the rows that an exhibit shows.
 
 use super::field::Field;
-use super::{Body, Cell, Exhibit, Grid, Plot, Regression, heading, shown_note};
+use super::{Body, Cell, Exhibit, Grid, heading, shown_note};
 use crate::{Table, Value};
 
 const MAX_ROWS: usize = 60;
@@ -91,22 +91,6 @@ impl<'a> Rows<'a> {
             (Ok(_), Err(_)) => {}
         }
         self
-    }
-
-    /// Starts a chart. Several columns of `x` make one category; each column of `y` is a series.
-    pub fn plot(self, x: impl Names, y: impl Names) -> Plot<'a> {
-        Plot::new(self, x.names(), y.names())
-    }
-
-    /// Starts a [histogram](Plot::histogram) of one column.
-    pub fn values(self, column: &str) -> Plot<'a> {
-        self.plot(column, column).y_label("Count")
-    }
-
-    /// Starts a table in the style of a paper, with a column for each value of `models`. It reads
-    /// `term`, `estimate` and, where the table has them, `std_error` and `p_value`.
-    pub fn regression(self, models: impl Names) -> Regression<'a> {
-        Regression::new(self, models.names())
     }
 
     /// Adds columns to those that [`Rows::table`] shows. By default it shows all.

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::fs::File;
 use std::io::{self, Write};
 
-use super::Sink;
+use super::sink::Sink;
 use crate::column::Cells;
 use crate::value::spell_number;
 use crate::{Column, ColumnKind, Table};

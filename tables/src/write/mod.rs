@@ -2,6 +2,7 @@
 
 mod csv;
 mod parquet;
+mod sink;
 mod stata;
 
 use std::borrow::Cow;
@@ -10,6 +11,7 @@ use std::io;
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
+use sink::Sink;
 
 pub(crate) use self::csv::is_formula;
 use crate::{Column, ColumnKind, Table, Value};
@@ -43,14 +45,6 @@ impl std::str::FromStr for Format {
         let found = Self::ALL.into_iter().find(|format| format.extension() == name);
         found.ok_or_else(|| crate::Error::unknown("format", name, Self::ALL.map(Self::extension)))
     }
-}
-
-/// One format's side of a [`TableWriter`].
-trait Sink: Send {
-    /// `columns` follow the schema. Each is of the schema's kind, or else wholly missing numbers.
-    fn write(&mut self, columns: &[Cow<Column>], rows: usize) -> io::Result<()>;
-
-    fn finish(self: Box<Self>) -> io::Result<()>;
 }
 
 /// Writes one file from any number of tables, in bounded memory.

@@ -12,7 +12,7 @@ use parquet::file::properties::WriterProperties;
 use parquet::file::writer::SerializedFileWriter;
 use parquet::schema::types::Type;
 
-use super::Sink;
+use super::sink::Sink;
 use crate::{Column, ColumnKind};
 
 /// A row group is written once this many cells are held.

@@ -16,7 +16,7 @@ use dta::stata::dta::variable::{Variable, VariableBuilder};
 use dta::stata::dta::variable_type::VariableType;
 use dta::stata::stata_double::StataDouble;
 
-use super::Sink;
+use super::sink::Sink;
 use crate::column::Cells;
 use crate::{Column, ColumnKind, Frequency, Period};
 

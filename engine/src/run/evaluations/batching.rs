@@ -3,19 +3,16 @@
 use std::ops::Range;
 
 use indexmap::IndexSet;
+use isard_shared::Key;
 use isard_shared::plan::Stage;
-use isard_shared::{Key, Store};
 use serde::{Deserialize, Serialize};
 
 use super::batches::{Batch, PointBlock, Stretch};
-use crate::Fault;
 use crate::evaluator::REPLICATE;
 use crate::outline::ColumnType;
-use crate::run::layout::Shard;
-use crate::run::session::{Point, Session};
+use crate::run::shard::Shard;
 use crate::step::encode;
 
-const MOST_BATCHES: u64 = 20_000_000;
 /// A shard takes blocks until it has this many batches, or this many points.
 const SHARD_BATCHES: u64 = 64;
 const SHARD_POINTS: u64 = 8192;
@@ -26,53 +23,15 @@ const SECONDS_TO_COLLECT_A_BATCH: f64 = 1e-3;
 #[derive(Default, Serialize, Deserialize)]
 pub(crate) struct Batching {
     /// Each with the number of its first batch.
-    stretches: Vec<(u64, Stretch)>,
-    batches: u64,
+    pub(super) stretches: Vec<(u64, Stretch)>,
+    pub(super) batches: u64,
     /// Whether any sweep point has several replicates.
     pub(super) is_replicated: bool,
     /// The columns that name groups.
-    by: IndexSet<String>,
+    pub(super) by: IndexSet<String>,
 }
 
 impl Batching {
-    /// Validates every sweep point.
-    pub(in crate::run) fn new(store: &Store, session: &Session) -> Result<Self, Fault> {
-        let file = &session.file;
-        let (sweep, mut points) = (&file.sweep, file.points());
-        // A stretch is planned at its first point, so a value that is no number could hide in one.
-        for axis in sweep.axes.iter().filter(|axis| axis.bounds().is_none()) {
-            for position in 0..sweep.count(axis) {
-                points.at(sweep.moved(0, axis, position))?;
-            }
-        }
-        let length = file.points_sharing_a_start();
-        let mut batching = Self::default();
-        for first in (0..sweep.points()).step_by(length as usize) {
-            let Point { job, prepared, .. } = session.point(store, &mut points, first)?;
-            let evaluator = job.evaluator(prepared);
-            batching.by.extend(evaluator.group(0).keys.iter().map(|(name, _)| name.clone()));
-            let stretch = Stretch {
-                points: first..first + length,
-                groups: evaluator.groups() as u64,
-                replicates: evaluator.replicates(),
-                size: evaluator.batch(),
-                may_grow: sweep.is_drawn() && length == sweep.points(),
-            };
-            batching.is_replicated |= stretch.replicates > 1;
-            let batches = stretch.batches();
-            batching.stretches.push((batching.batches, stretch));
-            batching.batches = batching.batches.saturating_add(batches);
-            if batching.batches > MOST_BATCHES {
-                return Err(Fault::refused(format!(
-                    "{} starts its command more than {MOST_BATCHES} times, which is the limit. \
-                     Raise `program.batch`.",
-                    file.source.name
-                )));
-            }
-        }
-        Ok(batching)
-    }
-
     pub(crate) fn stage(&self) -> Stage {
         Stage::independent("evaluate", self.batches, self.batches as f64 * SECONDS_FOR_A_BATCH)
     }

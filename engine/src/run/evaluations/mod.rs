@@ -8,6 +8,7 @@ mod batches;
 mod batching;
 mod evaluate;
 mod gather;
+mod planning;
 mod rounds;
 mod series;
 mod setting;

@@ -4,42 +4,21 @@ mod codes;
 mod example;
 mod fill;
 mod prepare;
+mod spec;
 #[cfg(test)]
 mod tests;
 
-use fill::{Counties, Fill, SUPPRESSION};
+use fill::{Fill, SUPPRESSION};
+use isard_engine::Fault;
+use isard_engine::data::{Loader, Sources};
+use isard_engine::kind::{Columns, Job, Kind, Outline, Results};
+use isard_engine::step::{Planner, Slices, StepType};
 use isard_tables::exhibit::{Exhibit, Rows};
 use isard_tables::{Levels, Table};
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
-
-use isard_engine::Fault;
-use isard_engine::data::{Group, Loader, Names, Sources, data_section};
-use isard_engine::kind::{Columns, Job, Kind, Outline, Results};
-use isard_engine::step::{Planner, Ref, Slices, StepType};
+use prepare::Prepared;
+use spec::Spec;
 
 pub(crate) struct ImputeEmployment;
-
-#[derive(Serialize, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-pub(crate) struct Spec {
-    data: Data,
-}
-
-data_section! {
-    struct Data {
-        /// A county file, with the columns `fipstate`, `fipscty`, `naics`, `empflag` and `emp`.
-        table: Sources,
-        /// Each group, such as a year, is filled as if it were a file of its own.
-        #[serde(default)]
-        by: Names,
-        /// Each `code` with its `parent`, for codes that are not nested by their digits.
-        parents: Option<Sources>,
-    }
-}
-
-/// Each batch of counties, with its group and its number of cells.
-type Prepared = Vec<(Group, Ref<Counties>, usize)>;
 
 impl Kind for ImputeEmployment {
     const NAME: &'static str = "impute-employment";

@@ -1,14 +1,17 @@
 //! From a county file to batches of validated counties.
 
+use isard_engine::Fault;
+use isard_engine::data::{Frame, Group, Loader, Selection, Sources};
+use isard_engine::step::{Ref, Slices};
 use isard_models::employment::Unbounded;
 use isard_tables::{Column, Levels};
 
 use super::codes::{Code, Parents, bare, link};
 use super::fill::{CLASSES, Cell, Counties, Filler, OPEN_CLASS};
-use super::{Data, Prepared};
-use isard_engine::Fault;
-use isard_engine::data::{Frame, Group, Loader, Selection, Sources};
-use isard_engine::step::Slices;
+use super::spec::Data;
+
+/// Each batch of counties, with its group and its number of cells.
+pub(super) type Prepared = Vec<(Group, Ref<Counties>, usize)>;
 
 /// A batch ends with its state once it has this many cells, and within a state at four times that.
 const BATCH_CELLS: usize = 50_000;

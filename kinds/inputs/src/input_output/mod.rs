@@ -4,85 +4,23 @@ mod example;
 mod prepare;
 mod recast;
 mod sheet;
+mod spec;
 #[cfg(test)]
 mod tests;
 
-use indexmap::IndexMap;
-use isard_tables::Column;
-use isard_tables::exhibit::{Exhibit, Rows};
-use recast::{Recast, Years};
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
-
-use isard_common::code::Code;
 use isard_engine::Fault;
 use isard_engine::data::{Group, Loader, Sources};
 use isard_engine::fault::require;
 use isard_engine::kind::{Columns, Job, Kind, Outline, Results};
 use isard_engine::step::{Planner, Ref, Slices, StepType};
+use isard_tables::Column;
+use isard_tables::exhibit::{Exhibit, Rows};
+use prepare::position;
+use recast::{Recast, Years};
+use serde::{Deserialize, Serialize};
+use spec::{Model, Spec, equipment};
 
 pub(crate) struct InputOutput;
-
-#[derive(Serialize, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-pub(crate) struct Spec {
-    data: Data,
-    model: Model,
-    backcast: Option<Backcast>,
-}
-
-#[derive(Serialize, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-struct Data {
-    /// Each year's use table, with the rows' codes in its first column.
-    #[serde(rename = "use")]
-    uses: IndexMap<String, Sources>,
-    /// Each year's import table, in the same form.
-    imports: IndexMap<String, Sources>,
-    /// Each `code` with its `industry` and, optionally, its `share` in it. Other codes are dropped.
-    industries: Sources,
-}
-
-#[derive(Serialize, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-struct Model {
-    /// The year whose total all years are scaled to.
-    base: Code,
-    /// The industry that collects rents.
-    real_estate: Code,
-    /// The share of compensation and surplus that is spent on equipment.
-    #[serde(default = "equipment")]
-    equipment: f64,
-    /// The code of the row of employees' compensation.
-    #[serde(default = "compensation")]
-    compensation: Code,
-    /// The code of the row of gross operating surplus.
-    #[serde(default = "surplus")]
-    surplus: Code,
-}
-
-fn equipment() -> f64 {
-    0.17
-}
-
-fn compensation() -> Code {
-    Code::Text("V001".to_owned())
-}
-
-fn surplus() -> Code {
-    Code::Text("V003".to_owned())
-}
-
-/// Switches to a year that has no import table.
-#[derive(Serialize, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-struct Backcast {
-    /// That year's use table.
-    #[serde(rename = "use")]
-    uses: Sources,
-    /// That year's share of imports in GDP, over the share in the years of `data.use`.
-    import_ratio: f64,
-}
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Prepared {
@@ -192,11 +130,4 @@ impl Kind for InputOutput {
     fn example() -> Vec<(&'static str, String)> {
         example::files()
     }
-}
-
-fn position(key: &str, code: &Code, among: &Column, what: &str) -> Result<usize, Fault> {
-    code.rows_in(among).first().copied().ok_or_else(|| {
-        let known: Vec<String> = among.values().map(|value| value.to_string()).collect();
-        Fault::key(key, format!("is {code}, which is not among {what}: {}.", known.join(", ")))
-    })
 }

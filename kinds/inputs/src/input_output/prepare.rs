@@ -1,5 +1,9 @@
 //! From each year's tables to accounts by industry.
 
+use isard_common::code::Code;
+use isard_engine::Fault;
+use isard_engine::data::{Loader, Selection, Sources};
+use isard_engine::fault::require;
 use isard_models::input_output::Accounts;
 use isard_models::linalg::product;
 use isard_tables::{Column, Levels};
@@ -7,10 +11,7 @@ use ndarray::{Array1, Array2, s};
 
 use super::recast::{Years, negative_flows};
 use super::sheet::Sheet;
-use super::{Data, Model, Spec};
-use isard_engine::Fault;
-use isard_engine::data::{Loader, Selection, Sources};
-use isard_engine::fault::require;
+use super::spec::{Data, Model, Spec};
 
 /// Each year takes memory in proportion to the square of this.
 const MAX_CODES: usize = 2000;
@@ -207,4 +208,11 @@ impl Grouping {
             self.shares.t(),
         )
     }
+}
+
+pub(super) fn position(key: &str, code: &Code, among: &Column, what: &str) -> Result<usize, Fault> {
+    code.rows_in(among).first().copied().ok_or_else(|| {
+        let known: Vec<String> = among.values().map(|value| value.to_string()).collect();
+        Fault::key(key, format!("is {code}, which is not among {what}: {}.", known.join(", ")))
+    })
 }

@@ -2,74 +2,29 @@
 
 mod example;
 mod prepare;
+mod spec;
 #[cfg(test)]
 mod tests;
 
-use isard_models::summary::Summary;
-use isard_tables::exhibit::{Exhibit, Rows};
-use isard_tables::{Column, Levels, Table};
-use ndarray::{Array1, Array2};
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
-
 use isard_common::bands::with_bands;
-use isard_common::code::Code;
 use isard_engine::Fault;
-use isard_engine::data::{Group, Loader, Sources, data_section};
+use isard_engine::data::{Group, Loader, Sources};
 use isard_engine::kind::{Columns, Job, Kind, Outline, Results};
 use isard_engine::step::{Delivery, Planner, Reader, Ref, Slices, Step, StepType};
+use isard_models::summary::Summary;
+use isard_tables::exhibit::{Exhibit, Rows};
+use isard_tables::{Levels, Table};
+use prepare::Basket;
+use serde::{Deserialize, Serialize};
+use spec::Spec;
 
 pub(crate) struct LocalPrices;
-
-#[derive(Serialize, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-pub(crate) struct Spec {
-    data: Data,
-    backcast: Option<Backcast>,
-}
-
-data_section! {
-    struct Data {
-        /// One row for each place and line.
-        table: Sources,
-        /// The column of places.
-        unit: String,
-        /// The column that says what a parity covers, such as goods or rents.
-        line: String,
-        /// The column of parities, in which the nation is 100.
-        value: Code,
-        /// Each `industry` with its `line`, its `share` of spending and, optionally, its national `level`.
-        industries: Sources,
-    }
-}
-
-/// Takes one line back to an earlier year.
-#[derive(Serialize, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-struct Backcast {
-    /// One row for each place, in a column named as `data.unit`.
-    table: Sources,
-    /// The line to divide by the growth.
-    line: Code,
-    /// The column of factors by which that line has grown since the earlier year.
-    growth: String,
-}
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Prepared {
     basket: Ref<Basket>,
     places: usize,
     industries: usize,
-}
-
-#[derive(Serialize, Deserialize)]
-struct Basket {
-    places: Column,
-    industries: Column,
-    shares: Array1<f64>,
-    levels: Array1<f64>,
-    /// By place and industry, with the nation at 1.
-    parities: Array2<f64>,
 }
 
 #[derive(Serialize)]

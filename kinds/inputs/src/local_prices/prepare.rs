@@ -1,11 +1,22 @@
 //! From the tables of parities, industries and growth to one parity for each place and industry.
 
-use isard_tables::{Column, Index, Levels, Unmatched, Value};
-use ndarray::{Array1, Array2};
-
-use super::{Backcast, Basket, Data, Spec};
 use isard_engine::Fault;
 use isard_engine::data::{Frame, Loader, Selection, Sources};
+use isard_tables::{Column, Index, Levels, Unmatched, Value};
+use ndarray::{Array1, Array2};
+use serde::{Deserialize, Serialize};
+
+use super::spec::{Backcast, Data, Spec};
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Basket {
+    pub(super) places: Column,
+    pub(super) industries: Column,
+    pub(super) shares: Array1<f64>,
+    pub(super) levels: Array1<f64>,
+    /// By place and industry, with the nation at 1.
+    pub(super) parities: Array2<f64>,
+}
 
 /// How far from 1 the rounding of shares may take their sum.
 const SHARE_TOLERANCE: f64 = 1e-6;

@@ -2,15 +2,14 @@
 
 use std::collections::BTreeMap;
 
+use isard_engine::Fault;
+use isard_engine::data::TimeAxis;
+use isard_engine::step::{Delivery, Reader, Ref, Step};
 use isard_models::dispersion::{CrossSection, Measure, Observation, Rank, Spread, spread};
 use isard_tables::{Column, Table};
 use serde::{Deserialize, Serialize};
 
-use super::MEASURES;
 use super::series::Series;
-use isard_engine::Fault;
-use isard_engine::data::TimeAxis;
-use isard_engine::step::{Delivery, Reader, Ref, Step};
 
 #[derive(Serialize)]
 pub(super) struct MeasureGroup {
@@ -86,7 +85,7 @@ impl Step for DescribeGroup {
             (dates[at].date, dates[at].measures[measure as usize], dates[at].units)
         });
         Ok(Delivery::default()
-            .table("levels", super::row(statistics))
+            .table("levels", row(statistics))
             .table("extremes", extremes)
             .table("dispersion_by_group", by_date)
             .table("ranks", ranks))
@@ -197,4 +196,13 @@ impl Step for TabulateAverages {
         });
         Ok(Delivery::default().table("dispersion", table).warnings(unbalanced).warnings(undefined))
     }
+}
+
+/// Sorted by name, as tables are.
+pub(super) const MEASURES: [(&str, Measure); 3] =
+    [("cv", Measure::Cv), ("p75_p25", Measure::P75P25), ("p90_p10", Measure::P90P10)];
+
+/// A table of one row.
+pub(super) fn row(cells: impl IntoIterator<Item = (&'static str, f64)>) -> Table {
+    cells.into_iter().fold(Table::new(), |table, (name, value)| table.with(name, vec![value]))
 }

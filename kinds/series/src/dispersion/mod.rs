@@ -10,23 +10,18 @@ mod spec;
 mod tests;
 mod time_series;
 
-use isard_models::dispersion::Measure;
+use isard_engine::Fault;
+use isard_engine::data::{Group, Loader, Sources};
+use isard_engine::kind::{Columns, Job, Kind, Outline, Results};
+use isard_engine::step::{Planner, Slices, StepType};
 use isard_models::random::Seed;
-use isard_tables::Table;
 use isard_tables::exhibit::Exhibit;
+use measuring::MEASURES;
 
 use self::measuring::{Average, DescribeGroup, MeasureGroup, TabulateAverages};
 use self::prepare::{Prepared, Slice};
 use self::spec::Spec;
 use self::time_series::{FitPair, Resample, Subject, TabulatePair, TestUnitRoot};
-use isard_engine::Fault;
-use isard_engine::data::{Group, Loader, Sources};
-use isard_engine::kind::{Columns, Job, Kind, Outline, Results};
-use isard_engine::step::{Planner, Slices, StepType};
-
-/// Sorted by name, as tables are.
-const MEASURES: [(&str, Measure); 3] =
-    [("cv", Measure::Cv), ("p75_p25", Measure::P75P25), ("p90_p10", Measure::P90P10)];
 
 pub(crate) struct Dispersion;
 
@@ -150,9 +145,4 @@ impl Kind for Dispersion {
     fn example() -> Vec<(&'static str, String)> {
         example::files()
     }
-}
-
-/// A table of one row.
-fn row(cells: impl IntoIterator<Item = (&'static str, f64)>) -> Table {
-    cells.into_iter().fold(Table::new(), |table, (name, value)| table.with(name, vec![value]))
 }

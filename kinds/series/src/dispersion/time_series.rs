@@ -2,6 +2,9 @@
 
 use std::ops::Range;
 
+use isard_engine::Fault;
+use isard_engine::data::TimeAxis;
+use isard_engine::step::{Delivery, Reader, Ref, Step};
 use isard_models::dispersion::{
     Adjustment, Error, ErrorCorrection, Hausman, Lags, Measure, UnitRoot, adf, df_gls, hausman,
 };
@@ -12,9 +15,6 @@ use serde::{Deserialize, Serialize};
 
 use super::measuring::Averages;
 use super::series::{Series, Stretch};
-use isard_engine::Fault;
-use isard_engine::data::TimeAxis;
-use isard_engine::step::{Delivery, Reader, Ref, Step};
 
 /// Chunks have fixed borders, so that more replicates reuse the ones that are done.
 const REPLICATES_PER_CHUNK: u64 = 2_500;
@@ -207,7 +207,7 @@ impl Step for TabulatePair {
             )
         });
         Ok(Delivery::default()
-            .table("vecm", super::row(cells))
+            .table("vecm", super::measuring::row(cells))
             .warnings(warning.clone())
             .warnings(lost))
     }

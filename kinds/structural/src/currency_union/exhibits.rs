@@ -1,13 +1,12 @@
 //! Responses, moments, and the distribution of the Monte Carlo's estimates.
 
+use isard_engine::Fault;
+use isard_engine::kind::{Job, Results};
 use isard_tables::exhibit::{Exhibit, Rows, relabelled};
 use isard_tables::{Table, Value};
 
-use super::DEFAULT_LEVEL;
-use super::spec::Spec;
+use super::spec::{DEFAULT_LEVEL, Spec};
 use super::steps::DRAWS_SHOWN;
-use isard_engine::Fault;
-use isard_engine::kind::{Job, Results};
 
 /// The shocks that move the regions apart, each with its chart's name and its description.
 const SHOCKS: [(&str, &str, &str); 2] = [

@@ -6,19 +6,18 @@ mod steps;
 #[cfg(test)]
 mod tests;
 
-use isard_models::currency_union::{Design, SHOCKS, VARIABLES};
-use isard_models::random::Seed;
-use isard_tables::exhibit::Exhibit;
-
-use self::spec::Spec;
-use self::steps::{Economy, Measure, Recover, Respond, Simulate, Solve};
 use isard_engine::Fault;
 use isard_engine::data::{Group, Loader, Sources};
 use isard_engine::kind::{Columns, Job, Kind, Outline, Results};
 use isard_engine::step::{Planner, Slices, StepType};
+use isard_models::currency_union::{Design, SHOCKS, VARIABLES};
+use isard_models::random::Seed;
+use isard_tables::exhibit::Exhibit;
+use spec::DEFAULT_LEVEL;
+use steps::MOMENTS;
 
-const MOMENTS: &[&str] = &["annual_unemployment_sd", "demand_share"];
-const DEFAULT_LEVEL: f64 = 0.9;
+use self::spec::Spec;
+use self::steps::{Economy, Measure, Recover, Respond, Simulate, Solve};
 
 pub(crate) struct CurrencyUnion;
 

@@ -1,11 +1,12 @@
 //! The keys of a `currency-union` job.
 
+use isard_engine::Fault;
+use isard_engine::fault::require;
 use isard_models::currency_union::{self as model, Parameters};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use isard_engine::Fault;
-use isard_engine::fault::require;
+pub(super) const DEFAULT_LEVEL: f64 = 0.9;
 
 const MAX_HORIZON: usize = 10_000;
 const MAX_SIMULATIONS: usize = 10_000_000;

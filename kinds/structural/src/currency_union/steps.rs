@@ -3,6 +3,8 @@
 use std::ops::Range;
 use std::sync::LazyLock;
 
+use isard_engine::Fault;
+use isard_engine::step::{Delivery, Reader, Ref, Step};
 use isard_models::currency_union::{
     self as model, Design, Failure, Parameters, RegionalGaps, SHOCKS, Solution, VARIABLES, WARM_UP,
 };
@@ -10,9 +12,7 @@ use isard_models::summary::Summary;
 use isard_tables::{Key, Table};
 use serde::Serialize;
 
-use super::MOMENTS;
-use isard_engine::Fault;
-use isard_engine::step::{Delivery, Reader, Ref, Step};
+pub(super) const MOMENTS: &[&str] = &["annual_unemployment_sd", "demand_share"];
 
 /// Draws kept for the report's histogram.
 pub(super) const DRAWS_SHOWN: usize = 10_000;

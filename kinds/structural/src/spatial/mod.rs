@@ -11,21 +11,20 @@ mod step;
 #[cfg(test)]
 mod tests;
 
-use isard_tables::Table;
-use isard_tables::exhibit::Exhibit;
-use serde::{Deserialize, Serialize};
-
-use self::geography::Geography;
-use self::inputs::Inputs;
-use self::spec::{ALLOCATION, FUNDAMENTALS, Spec};
-use self::step::{Point, Solve};
 use isard_common::logs;
 use isard_engine::Fault;
 use isard_engine::data::{BoundarySource, Group, Loader, Sources};
 use isard_engine::kind::{Columns, Job, Kind, Outline, Results};
 use isard_engine::step::{Planner, Reader, Ref, Slices, StepType};
+use isard_tables::Table;
+use isard_tables::exhibit::Exhibit;
+use serde::{Deserialize, Serialize};
+use step::MOMENTS;
 
-const MOMENTS: &[&str] = &["premium_slope", "share_slope"];
+use self::geography::Geography;
+use self::inputs::Inputs;
+use self::spec::{ALLOCATION, FUNDAMENTALS, Spec};
+use self::step::{Point, Solve};
 
 pub(crate) struct Spatial;
 

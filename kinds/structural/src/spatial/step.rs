@@ -4,6 +4,8 @@ use std::cell::RefCell;
 use std::sync::LazyLock;
 
 use indexmap::IndexMap;
+use isard_engine::Fault;
+use isard_engine::step::{Delivery, Reader, Ref, Step, encode};
 use isard_models::spatial::{
     self as model, Allocation, Decomposition, Equilibrium, LogFundamentals, NoConvergence,
     Openness, Parameters,
@@ -13,11 +15,11 @@ use serde::Serialize;
 
 use super::geography::Geography;
 use super::inputs::{Bound, Inputs, OnPairs};
+use super::regressions;
 use super::remoteness::Census;
 use super::spec::{self, ALLOCATION, Counterfactual, FUNDAMENTALS, Model, Observed, Regressions};
-use super::{MOMENTS, regressions};
-use isard_engine::Fault;
-use isard_engine::step::{Delivery, Reader, Ref, Step, encode};
+
+pub(super) const MOMENTS: &[&str] = &["premium_slope", "share_slope"];
 
 /// The solve should return the observed places to rounding; beyond this it found another equilibrium.
 const SAME_PLACES: f64 = 1e-6;

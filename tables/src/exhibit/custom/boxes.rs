@@ -1,6 +1,7 @@
 //! Tukey's boxes.
 
-use super::{Datum, Point};
+use super::Point;
+use super::request::Datum;
 
 pub(super) const NOTE: &str = "Boxes span the quartiles, around the median. Whiskers reach the furthest \
                                values within 1.5 interquartile ranges of the box, and dots are the rest.";

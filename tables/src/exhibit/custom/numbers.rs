@@ -1,6 +1,7 @@
 //! The table of what a chart shows.
 
-use super::{Custom, Datum, Mark, Places, boxes};
+use super::boxes;
+use super::request::{Custom, Datum, Mark, Places};
 use crate::exhibit::Fit;
 use crate::{Column, Table, Value};
 

@@ -13,7 +13,7 @@ use std::process::ExitCode;
 
 use folder::Folder;
 pub(crate) use folder::files_under;
-use futures::stream;
+use futures::{StreamExt, TryStreamExt, stream};
 use isard_engine::results::{Results, TableSchema};
 use isard_shared::record::{Delivered, Ending, Outcome};
 use isard_shared::{JobId, Store};

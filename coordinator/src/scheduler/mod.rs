@@ -25,7 +25,7 @@ use isard_shared::JobId;
 use isard_shared::plan::Plan;
 use isard_shared::record::{Ending, StageTime, TaskCounts};
 use job::{Job, RunId};
-use ledger::Report;
+pub(crate) use ledger::Report;
 use worker::Worker;
 
 use crate::Timing;

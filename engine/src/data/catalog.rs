@@ -9,8 +9,11 @@ pub trait Catalog {
     fn open(&self, location: &Location) -> Result<Opened, Error>;
 }
 
+/// A file with its name for messages.
+pub(super) type NamedFile = (String, Box<dyn Contents>);
+
 pub enum Opened {
-    /// Each file with its name for messages. Several are stacked.
-    Files(Vec<(String, Box<dyn Contents>)>),
+    /// Several are stacked.
+    Files(Vec<NamedFile>),
     Table(Table),
 }

@@ -1,10 +1,10 @@
 //! A kind's one way to the users' data.
 
 use indexmap::{IndexMap, IndexSet};
-use isard_tables::{Contents, Error, FileReport};
+use isard_tables::{Error, FileReport};
 use serde::{Deserialize, Serialize};
 
-use super::catalog::{Catalog, Opened};
+use super::catalog::{Catalog, NamedFile, Opened};
 use super::context::Warnings;
 use super::open::OpenSource;
 use super::source::{Location, Sources};
@@ -44,7 +44,7 @@ impl<'a> Loader<'a> {
     }
 
     /// The files at a location, as they are.
-    pub fn files(&self, location: &Location) -> Result<Vec<(String, Box<dyn Contents>)>, Error> {
+    pub fn files(&self, location: &Location) -> Result<Vec<NamedFile>, Error> {
         match self.catalog.open(location)? {
             Opened::Files(files) => Ok(files),
             _ => Err(Error::new(format!("{location} is no file."))),

@@ -145,12 +145,15 @@ fn read_files(patterns: &[String], loader: &Loader) -> Result<Vec<File>, Fault> 
     Ok(files)
 }
 
+/// A group, with its rows if the job has data.
+type GroupRows = (Group, Option<Ref<Table>>);
+
 fn slice_groups(
     job: &Job<Spec>,
     data: &Data,
     loader: &mut Loader,
     slices: &Slices,
-) -> Result<Vec<(Group, Option<Ref<Table>>)>, Fault> {
+) -> Result<Vec<GroupRows>, Fault> {
     let selection = data.select("data.table", &data.table).by(&data.by).all_columns();
     let frame = loader.load(&selection.columns(job.columns.keys()))?;
     let mut table = Table::new();

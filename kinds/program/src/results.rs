@@ -45,7 +45,9 @@ pub(crate) fn read(
 }
 
 /// Each table's name with its file's, and the names of the other files.
-fn list(folder: &Path) -> Result<(Vec<(String, String)>, Vec<String>), String> {
+type Listing = (Vec<(String, String)>, Vec<String>);
+
+fn list(folder: &Path) -> Result<Listing, String> {
     let (mut tables, mut others, mut bytes) = (Vec::new(), Vec::new(), 0);
     for entry in fs::read_dir(folder).into_iter().flatten().flatten() {
         let file = entry.file_name().to_string_lossy().into_owned();

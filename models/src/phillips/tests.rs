@@ -2,9 +2,11 @@ use ndarray::{Array2, Axis, concatenate, s};
 use rand::RngExt;
 use rand_distr::StandardNormal;
 
+use super::fitting::only;
 use super::*;
 use crate::linalg::{inverse, least_squares};
 use crate::random::{Replicate, Seed};
+use crate::regression::{SmallSample, Term};
 
 const KAPPA: f64 = 0.02;
 const ROOT: f64 = 0.9;

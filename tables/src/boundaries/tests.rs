@@ -99,7 +99,8 @@ fn each_refusal_names_the_file_and_the_cause() {
     let two_maps = zipped(&[("a.shp", &shp), ("b.shp", &shp)]);
     let (far, flat) =
         (TWO_PLACES.replace("[3,3]", "[3,1e300]"), TWO_PLACES.replace("[3,3]", "[3]"));
-    let cases: [(&[(&str, &[u8])], &str); 10] = [
+    type Files<'a> = &'a [(&'a str, &'a [u8])];
+    let cases: [(Files, &str); 10] = [
         (&[("x", &TWO_PLACES.as_bytes()[..200])], "cut short"),
         (&[("x", far.as_bytes())], "feature 1 has the coordinate 1e300"),
         (&[("x", flat.as_bytes())], "fewer than two numbers"),

@@ -18,7 +18,7 @@ use isard_tables::exhibit::{Exhibit, Rows};
 use prepare::position;
 use recast::{Recast, Years};
 use serde::{Deserialize, Serialize};
-use spec::{Model, Spec, equipment};
+use spec::{Model, Spec};
 
 pub(crate) struct InputOutput;
 

@@ -125,7 +125,7 @@ impl Infer {
         inference: &Inference,
         inputs: &ErrorInputs,
     ) -> Vec<String> {
-        let repaired = inference.repaired.then(|| match self.variance {
+        let repaired = inference.repaired.then_some(match self.variance {
             Variance::Conley(..) => {
                 "Conley's variance had negative eigenvalues, which were set to zero. Its standard \
                  errors are unreliable; try another cutoff."

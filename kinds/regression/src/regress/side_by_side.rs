@@ -190,7 +190,8 @@ impl<'a> SideBySide<'a> {
         let first = &self.models[0];
         let method = format!("Fitted by {}.", of(first).estimator.method(first.has_instruments));
         let mut sentences = Vec::new();
-        let rows: [(_, &dyn Fn(&PreparedModel) -> String, _, _); 2] = [
+        type Describe<'a> = &'a dyn Fn(&PreparedModel) -> String;
+        let rows: [(_, Describe, _, _); 2] = [
             ("Estimator", &estimator, method, self.is_swept),
             ("Errors", &errors, describe_errors(&of(first).errors), false),
         ];

@@ -198,7 +198,7 @@ impl Report<'_> {
         if let Some(atlas) = self.atlas {
             let values = peaks.column("median")?.as_numbers().unwrap_or_default();
             return Ok(atlas
-                .map(peaks.column(unit)?, values, &self.response(), name, &title)
+                .map(peaks.column(unit)?, values, self.response(), name, &title)
                 .with_caption(caption));
         }
         let Some([longitudes, latitudes]) = self.prepared.coordinates.clone() else {

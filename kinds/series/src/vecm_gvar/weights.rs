@@ -15,8 +15,8 @@ use super::spec::{Spec, Weighting};
 
 /// A scheme with its files read.
 pub(super) enum Partners<'a> {
-    Flows(Flows<'a>),
-    Neighbours(Neighbourhood<'a>),
+    Flows(Box<Flows<'a>>),
+    Neighbours(Box<Neighbourhood<'a>>),
 }
 
 pub(super) struct Flows<'a> {
@@ -63,11 +63,11 @@ impl<'a> Partners<'a> {
                     format!("adds up the members' flows, so `{key}` must be a `table` of them.");
                 return Err(Fault::key("model.merge", complaint));
             }
-            return Ok(Self::Neighbours(scheme.load(
+            return Ok(Self::Neighbours(Box::new(scheme.load(
                 loader,
                 spec.data.places.as_ref(),
                 &spec.data.unit,
-            )?));
+            )?)));
         };
         let (names, place) = ([from, to, value], format!("{key}.table"));
         let frame = loader.load(
@@ -78,7 +78,7 @@ impl<'a> Partners<'a> {
             None => vec![0; frame.rows()],
         };
         let values = frame.non_negative(value)?;
-        Ok(Self::Flows(Flows { key, weighting, frame, names, values, years }))
+        Ok(Self::Flows(Box::new(Flows { key, weighting, frame, names, values, years })))
     }
 
     /// `homes` has the position of each of `members` among the units after merging.

@@ -112,7 +112,7 @@ impl Inference {
         let variance = self.covariance_of(gradients);
         // As correlations, so that units do not decide what is singular.
         let scales = variance.diag().mapv(f64::sqrt);
-        let correlation = &variance / &scales / &scales.view().insert_axis(Axis(1));
+        let correlation = &variance / &scales / scales.view().insert_axis(Axis(1));
         let wald = quadratic_form((&values / &scales).view(), correlation.view());
         Test::f(wald, values.len(), self.distribution)
     }

@@ -176,7 +176,6 @@ impl pulp::WithSimd for Product<'_> {
 
 impl Product<'_> {
     /// Computes the columns in `WIDTH` registers from the `first`, and returns `WIDTH`.
-    #[expect(clippy::needless_range_loop, reason = "loops of fixed length unroll into registers")]
     #[inline(always)]
     fn panel<S: Simd, const WIDTH: usize>(&mut self, simd: S, first: usize) -> usize {
         let (left, stride) = (self.left, self.right.stride / S::F32_LANES);

@@ -258,7 +258,7 @@ impl StateSpace<'_> {
         let by_row = self.scales.insert_axis(Axis(1));
         // x' Σ x needs only the diagonal, and twice what lies below it.
         let mut triangle =
-            Matrix::rounded((&identified.covariance / &by_row / &self.scales).view());
+            Matrix::rounded((&identified.covariance / &by_row / self.scales.view()).view());
         for index in 0..series {
             let row = triangle.row_mut(index);
             row[..index].iter_mut().for_each(|entry| *entry *= 2.0);

@@ -1,4 +1,6 @@
 use super::*;
+use crate::Table;
+use crate::boundaries::Boundaries;
 
 fn custom<'a>(mark: Mark, rows: &'a Table, ys: &[&str]) -> Custom<'a> {
     Custom {

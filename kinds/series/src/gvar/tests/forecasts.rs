@@ -123,8 +123,7 @@ fn each_refusal_names_its_row_or_key() {
     ];
     for (rows, key, words) in cases {
         let given = format!("city,variable,year,value\n{rows}\n");
-        let message =
-            run_given(&Harness::of::<Gvar>(), &given, &[key]).err().expect(words[1 % words.len()]);
+        let message = run_given(&Harness::of::<Gvar>(), &given, &[key]).err().expect("a refusal");
         assert!(words.iter().all(|words| message.contains(words)), "{message}");
     }
 }

@@ -11,14 +11,15 @@ import os
 import pickle
 import sys
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 # A start aims to last this long, or this many times as long as it takes to get going.
 START_SECONDS = 0.5
 STARTUP_MULTIPLE = 8
-LARGEST_BATCH = 8192
+LARGEST_BATCH = 16384
 PILOT_SECONDS = 2.0
+PLAIN_TYPES = frozenset((float, int, str))
 
 # A result's column: its name, and a word for its type, such as `int` or `time Asia/Tokyo`.
 Columns = tuple[tuple[str, str], ...]
@@ -36,13 +37,16 @@ def load() -> tuple[Callable[..., Any], Iterator[tuple[int, dict[str, Any]]]]:
     readers |= {name: reader(int) for name in ("seed", "replicate") if name in extras}
     data = read_data(library) if "data" in extras else None
 
+    points = read_columns("points")
+    columns = [map(int, points["point"]), *(map(it, points[name]) for name, it in readers.items())]
+
     def calls() -> Iterator[tuple[int, dict[str, Any]]]:
-        for row in read_rows("points"):
-            arguments = {name: read(row[name]) for name, read in readers.items()}
+        for point, *values in zip(*columns, strict=True):
+            arguments = dict(zip(readers, values, strict=False))
             if data is not None:
                 # What one call does to the frame must not reach the next.
                 arguments["data"] = data.copy() if library == "pandas" else data[:]
-            yield int(row["point"]), arguments
+            yield point, arguments
 
     return function, calls()
 
@@ -55,17 +59,13 @@ def reader(values: Any) -> Callable[[Any], Any]:
     return read
 
 
-def read_rows(name: str) -> Iterator[Mapping[str, Any]]:
+def read_columns(name: str) -> Mapping[str, Sequence[Any]]:
     if os.path.exists(f"{name}.parquet"):
-        yield from (
-            importlib.import_module("pyarrow.parquet").read_table(f"{name}.parquet").to_pylist()
-        )
-        return
+        table = importlib.import_module("pyarrow.parquet").read_table(f"{name}.parquet")
+        return dict(table.to_pydict())
     csv.field_size_limit(sys.maxsize)
     with open(f"{name}.csv", newline="", encoding="utf-8") as file:
-        rows = csv.reader(file)
-        header = next(rows)
-        yield from (dict(zip(header, row, strict=True)) for row in rows)
+        return {column[0]: column[1:] for column in zip(*csv.reader(file), strict=True)}
 
 
 def read_data(library: str) -> Any:
@@ -78,8 +78,9 @@ def read_data(library: str) -> Any:
     if library == "pandas":
         # Registers the Arrow type of periods.
         pa.array(importlib.import_module("pandas").PeriodIndex([], freq="Q").array)
-    pieces = sorted(read_rows("data"), key=lambda row: int(row["isard_piece"]))
-    streams = (pa.ipc.open_stream(base64.b64decode(row["isard_rows"])) for row in pieces)
+    packed = read_columns("data")
+    pieces = sorted(zip(map(int, packed["isard_piece"]), packed["isard_rows"], strict=True))
+    streams = (pa.ipc.open_stream(base64.b64decode(rows)) for _, rows in pieces)
     table = pa.concat_tables(stream.read_all() for stream in streams)
     if library == "polars":
         return importlib.import_module("polars").from_arrow(table)
@@ -88,14 +89,12 @@ def read_data(library: str) -> Any:
 
 def tabulate(answer: Any) -> tuple[Columns, list[tuple[Any, ...]]]:
     """The columns and rows of what the function returned."""
-    if type(answer) is float:
-        return (("value", "float"),), [(answer,)]
     if hasattr(answer, "columns"):
         return tabulate_frame(answer)
     cells = answer.items() if hasattr(answer, "items") else [("value", answer)]
     columns, row = [], []
     for name, value in cells:
-        holds, value = ("float", value) if type(value) is float else cell(name, value)
+        holds, value = cell(name, value)
         columns.append((name, holds))
         row.append(value)
     return tuple(columns), [tuple(row)]
@@ -122,6 +121,8 @@ def tabulate_frame(frame: Any) -> tuple[Columns, list[tuple[Any, ...]]]:
 
 def cell(name: str, value: Any) -> tuple[str, Any]:
     """A value's type, and the number or text that stands for it in a CSV file."""
+    if isinstance(value, float):
+        return "float", float(value)
     if getattr(value, "shape", None) == ():
         is_time = value.dtype.kind == "M"
         value = (value.astype("datetime64[us]") if is_time else value).item()
@@ -166,10 +167,18 @@ def write(name: str, header: list[str], rows: list[tuple[Any, ...]]) -> None:
 def evaluate() -> None:
     function, calls = load()
     rows_by_columns: dict[Columns, list[tuple[Any, ...]]] = {}
+    # By a dict's keys and types, where its values need no converting: the rows that it joins.
+    shortcuts: dict[tuple[Any, ...], list[tuple[Any, ...]]] = {}
     types, failures = [], []
     for point, arguments in calls:
         try:
             answer = function(**arguments)
+            if type(answer) in PLAIN_TYPES:
+                answer = {"value": answer}
+            shape = (*answer, *map(type, answer.values())) if type(answer) is dict else ()
+            if (known := shortcuts.get(shape)) is not None:
+                known.append((point, *answer.values()))
+                continue
             if answer is None:
                 raise TypeError("the function returned None. Does it lack a `return`?")
             columns, rows = tabulate(answer)
@@ -182,6 +191,8 @@ def evaluate() -> None:
             failures.append((point, describe(error)))
             continue
         rows_by_columns[columns] += [(point, *row) for row in rows]
+        if shape and PLAIN_TYPES.issuperset(map(type, answer.values())):
+            shortcuts[shape] = rows_by_columns[columns]
     names = list(dict.fromkeys(name for columns in rows_by_columns for name, _ in columns))
     shapes = {frozenset(name for name, _ in columns) for columns in rows_by_columns}
     uneven = [name for name in names if any(name not in shape for shape in shapes)]

@@ -15,6 +15,8 @@ use super::variance::clusters;
 
 /// About how long a chunk should take.
 const CHUNK_SECONDS: f64 = 1.0;
+/// Reading a chunk's slice and fit costs more than one refit, so several share that.
+const SHORTEST_CHUNK: u64 = 4;
 
 /// A stored fit, with its one way of clustering.
 #[derive(Clone, Serialize)]
@@ -35,7 +37,8 @@ pub(crate) struct RefitChunk {
 
 /// Cuts `0..total` into chunks whose borders do not depend on the total.
 pub(super) fn chunks(total: u64, seconds_each: f64) -> impl Iterator<Item = Range<u64>> {
-    let length = ((CHUNK_SECONDS / seconds_each) as u64).clamp(1, 1 << 17).next_power_of_two();
+    let length =
+        ((CHUNK_SECONDS / seconds_each) as u64).clamp(SHORTEST_CHUNK, 1 << 17).next_power_of_two();
     (0..total.div_ceil(length)).map(move |chunk| chunk * length..total.min((chunk + 1) * length))
 }
 

@@ -16,8 +16,13 @@ use crate::regression::kernels::{
 /// diagonal, keeps rounding errors from running away along them; refinement removes its bias.
 pub(super) const RIDGE: f64 = 1e-12;
 pub(super) const MAX_ITERATIONS: usize = 100_000;
-/// About what it costs to factor the Laplacians. A solve that needs more is poorly connected.
-const DIAGONAL_ITERATIONS: usize = 40;
+/// About what it costs to factor the Laplacians, in iterations row by row, and in the cheaper ones
+/// along stretches. A solve that has more than that to go is poorly connected.
+const FACTORING_ITERATIONS: [f64; 2] = [40.0, 120.0];
+/// How often the iterations to go are estimated, from the gain since the last time.
+const REVIEW_EVERY: usize = 8;
+/// Stretches are short, such as a pair's years, so they are taken only this many rows at a time.
+const LANES: usize = 4;
 /// A factor with this few levels cannot slow conjugate gradients by much.
 const FEW_LEVELS: usize = 50;
 /// Two factors are held as a dense table when it has at most this many cells for each row.
@@ -118,12 +123,17 @@ impl<'a> SchurComplement<'a> {
         let size = gradient.len();
         let (mut effects, mut direction) = (vec![0.0; size], vec![0.0; size]);
         let (mut image, mut descent) = (vec![0.0; size], vec![0.0; size]);
-        let mut previous_slope = f64::INFINITY;
+        let (mut previous_slope, mut reviewed) = (f64::INFINITY, f64::INFINITY);
         for iteration in 0..MAX_ITERATIONS {
             isard_stop::check();
-            if iteration == DIAGONAL_ITERATIONS && self.pairs.get().is_none() {
-                let pairs = self.pairs.get_or_init(|| self.factor_pairs());
-                if !pairs.laplacians.is_empty() {
+            if iteration % REVIEW_EVERY == 0 && self.pairs.get().is_none() {
+                let left = self.size_of(&gradient);
+                let gain =
+                    (std::mem::replace(&mut reviewed, left) / left).ln() / REVIEW_EVERY as f64;
+                let cost = FACTORING_ITERATIONS[usize::from(self.sorted.has_stretches())];
+                let is_slow = (left / target).ln() > gain * cost || iteration as f64 >= 2.0 * cost;
+                if is_slow && !self.pairs.get_or_init(|| self.factor_pairs()).laplacians.is_empty()
+                {
                     previous_slope = f64::INFINITY;
                 }
             }
@@ -196,8 +206,45 @@ impl<'a> SchurComplement<'a> {
                 },
             ),
             (None, 1) => self.apply_by_rows::<1>(effects, image),
+            (None, 2) if self.sorted.has_stretches() => vectorized(
+                #[inline(always)]
+                || self.apply_by_stretches(effects, image),
+            ),
             (None, 2) => self.apply_by_rows::<2>(effects, image),
             (None, _) => self.apply_by_rows::<0>(effects, image),
+        }
+    }
+
+    /// For two minor factors, as in a panel of pairs with effects for each side and date. Along a
+    /// stretch their effects are slices.
+    #[inline(always)]
+    fn apply_by_stretches(&self, effects: &[f64], image: &mut [f64]) {
+        let second_starts = self.sorted.second_minor_offset();
+        let (first_image, second_image) = image.split_at_mut(second_starts);
+        for (run, inverse) in self.sorted.runs().zip(&self.inverse_major) {
+            let mut totals = [0.0; LANES];
+            for stretch in 0..run.stretches() {
+                let (positions, first, second) = run.paired_stretch(stretch);
+                add_totals(
+                    &mut totals,
+                    &self.weights[positions],
+                    &effects[first..],
+                    &effects[second..],
+                );
+            }
+            let mean = ((totals[0] + totals[2]) + (totals[1] + totals[3])) * inverse;
+            for stretch in 0..run.stretches() {
+                let (positions, first, second) = run.paired_stretch(stretch);
+                let images =
+                    [&mut first_image[first..], &mut second_image[second - second_starts..]];
+                add_deviations(
+                    images,
+                    &self.weights[positions],
+                    &effects[first..],
+                    &effects[second..],
+                    mean,
+                );
+            }
         }
     }
 
@@ -218,4 +265,59 @@ impl<'a> SchurComplement<'a> {
             }
         }
     }
+}
+
+/// Adds weight · (a + b) to the lanes of `totals`, for as many rows as there are weights.
+#[inline(always)]
+fn add_totals(totals: &mut [f64; LANES], weights: &[f64], a: &[f64], b: &[f64]) {
+    let (rows, mut row) = (weights.len(), 0);
+    let (a, b) = (&a[..rows], &b[..rows]);
+    while row + LANES <= rows {
+        let (weights, a, b) = (lanes(weights, row), lanes(a, row), lanes(b, row));
+        for lane in 0..LANES {
+            totals[lane] += weights[lane] * (a[lane] + b[lane]);
+        }
+        row += LANES;
+    }
+    let mut rest = 0.0;
+    for row in row..rows {
+        rest += weights[row] * (a[row] + b[row]);
+    }
+    *totals = [totals[0] + rest, totals[1], totals[2], totals[3]];
+}
+
+/// Adds weight · (a + b − `mean`) to both images, likewise.
+#[inline(always)]
+fn add_deviations(
+    [left, right]: [&mut [f64]; 2],
+    weights: &[f64],
+    a: &[f64],
+    b: &[f64],
+    mean: f64,
+) {
+    let (rows, mut row) = (weights.len(), 0);
+    let (left, right, a, b) = (&mut left[..rows], &mut right[..rows], &a[..rows], &b[..rows]);
+    while row + LANES <= rows {
+        let (weights, a, b) = (lanes(weights, row), lanes(a, row), lanes(b, row));
+        let (old_left, old_right) = (lanes(left, row), lanes(right, row));
+        let (left, right) = (&mut left[row..row + LANES], &mut right[row..row + LANES]);
+        for lane in 0..LANES {
+            left[lane] = old_left[lane] + weights[lane] * (a[lane] + b[lane] - mean);
+        }
+        for lane in 0..LANES {
+            right[lane] = old_right[lane] + weights[lane] * (a[lane] + b[lane] - mean);
+        }
+        row += LANES;
+    }
+    for row in row..rows {
+        let deviation = weights[row] * (a[row] + b[row] - mean);
+        left[row] += deviation;
+        right[row] += deviation;
+    }
+}
+
+#[inline(always)]
+fn lanes(values: &[f64], first: usize) -> [f64; LANES] {
+    let own = &values[first..first + LANES];
+    [own[0], own[1], own[2], own[3]]
 }

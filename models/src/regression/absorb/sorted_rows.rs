@@ -123,6 +123,15 @@ impl SortedRows {
             && self.runs().all(|run| run.positions.len() == self.minor_levels)
     }
 
+    pub(crate) fn has_stretches(&self) -> bool {
+        self.stretches.is_some()
+    }
+
+    /// Where the second of two minor factors starts in a vector of effects.
+    pub(crate) fn second_minor_offset(&self) -> usize {
+        self.offsets.iter().copied().filter(|&offset| offset < self.minor_levels).max().unwrap_or(0)
+    }
+
     /// The number of minor factors.
     pub(crate) fn width(&self) -> usize {
         self.factors.len().saturating_sub(1)
@@ -258,6 +267,21 @@ impl MajorLevel<'_> {
                 }
             },
         );
+    }
+
+    /// How many stretches it has.
+    #[inline(always)]
+    pub(crate) fn stretches(&self) -> usize {
+        self.stretches.map_or(0, |ends| ends.len() - 1)
+    }
+
+    /// With two minor factors, a stretch's positions and its first level of each.
+    #[inline(always)]
+    pub(crate) fn paired_stretch(&self, stretch: usize) -> (Range<usize>, usize, usize) {
+        let ends = self.stretches.unwrap_or(&[]);
+        let positions = ends[stretch] as usize..ends[stretch + 1] as usize;
+        let at = 2 * (positions.start - self.positions.start);
+        (positions, self.minor[at] as usize, self.minor[at + 1] as usize)
     }
 
     /// Calls `visit` with each stretch, or else each row, and its first level of each minor factor.

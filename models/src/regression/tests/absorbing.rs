@@ -95,3 +95,33 @@ fn a_table_in_order_is_absorbed_as_it_is_when_reversed() {
         pairs.for_each(|(got, wanted)| assert!((got - wanted).abs() < 1e-10, "{got} {wanted}"));
     }
 }
+
+#[test]
+fn a_panel_of_pairs_with_holes_is_absorbed_along_its_stretches() {
+    let (places, dates, mut draws) = (5, 43, Draws::new(3));
+    let cells: Vec<u32> = (0..places * places * dates).filter(|cell| cell % 101 != 7).collect();
+    let factor = |level: &dyn Fn(u32, u32) -> u32| {
+        Factor::from_codes(cells.iter().map(|cell| level(cell / dates, cell % dates)).collect())
+    };
+    // Unused levels make the pairs the major factor.
+    let factors = [
+        factor(&|pair, date| pair / places * dates + date),
+        factor(&|pair, _| pair * 10),
+        factor(&|pair, date| pair % places * dates + date),
+    ];
+    let rows = (0..cells.len() as u32).collect();
+    assert!(super::super::absorb::SortedRows::new(&factors, &[], rows).has_stretches());
+    let (weights, raw) = (draws.weights(cells.len()), draws.normal(cells.len()));
+    let mut residuals = raw.clone();
+    let effects = Absorber::new(&factors, &weights).absorb(&mut residuals).unwrap();
+    // The projection is the one split into effects and what is orthogonal to them all.
+    for factor in &factors {
+        let totals = factor.totals(residuals.iter().zip(&weights).map(|(e, weight)| e * weight));
+        assert!(totals.iter().all(|total| total.abs() < 1e-9));
+    }
+    for (row, (raw, residual)) in raw.iter().zip(residuals).enumerate() {
+        let own =
+            factors.iter().zip(&effects).map(|(factor, own)| own[factor.codes()[row] as usize]);
+        assert!((raw - residual - own.sum::<f64>()).abs() < 1e-9);
+    }
+}

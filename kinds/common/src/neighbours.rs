@@ -48,7 +48,7 @@ pub struct Neighbourhood<'a> {
     unit: &'a str,
     /// The rows of `data.places` or of the scheme's own table, if it reads either.
     rows: Option<Frame>,
-    boundaries: Option<Boundaries>,
+    boundaries: Option<Box<Boundaries>>,
 }
 
 impl Scheme {
@@ -111,8 +111,10 @@ impl Scheme {
             )?),
             Self::Equal {} | Self::Contiguity { .. } | Self::None {} => None,
         };
-        let boundaries =
-            self.boundaries().map(|source| source.load_by(unit, loader)).transpose()?;
+        let boundaries = self
+            .boundaries()
+            .map(|source| source.load_by(unit, loader).map(Box::new))
+            .transpose()?;
         Ok(Neighbourhood { scheme: self, unit, rows, boundaries })
     }
 }
@@ -122,6 +124,11 @@ impl Neighbourhood<'_> {
         !matches!(self.scheme, Scheme::None {})
     }
 
+    /// Whether the scheme writes the table `neighbours`.
+    pub fn is_listed(&self) -> bool {
+        self.boundaries.is_some()
+    }
+
     /// Stores each unit's neighbours with their weights, if the scheme writes that table.
     pub fn listing(
         &self,
@@ -129,7 +136,7 @@ impl Neighbourhood<'_> {
         units: &Column,
         slices: &Slices,
     ) -> Result<Option<Ref<Table>>, Fault> {
-        if self.boundaries.is_none() {
+        if !self.is_listed() {
             return Ok(None);
         }
         let pairs = || {

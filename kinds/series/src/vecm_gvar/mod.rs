@@ -25,6 +25,7 @@ mod tests;
 mod units;
 mod weights;
 
+use isard_common::neighbours::ListNeighbours;
 use isard_engine::Fault;
 use isard_engine::data::{Loader, Sources};
 use isard_engine::kind::{Job, Kind, Outline, Results};
@@ -40,7 +41,7 @@ impl Kind for VecmGvar {
     const NAME: &'static str = "vecm-gvar";
     const SUMMARY: &'static str =
         "How shocks spread between economies, by the GVAR Toolbox's cointegrated global VAR";
-    const VERSION: u32 = 1;
+    const VERSION: u32 = 2;
     const STEPS: &'static [StepType] = &[
         StepType::of::<estimate::Estimate>(),
         StepType::of::<forecast::FromOrigin>(),
@@ -51,6 +52,7 @@ impl Kind for VecmGvar {
         StepType::of::<draws::Summarise>(),
         StepType::of::<draws::Calibrate>(),
         StepType::of::<tabulate::Tabulate>(),
+        StepType::of::<ListNeighbours>(),
     ];
     const LATE_KEYS: &'static [&'static str] = &[
         "model.foreign",

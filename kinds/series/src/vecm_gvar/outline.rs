@@ -77,6 +77,7 @@ pub(super) fn outline(spec: &Spec, prepared: &Prepared) -> Outline {
         series,
         seasonality::columns(&keys.by, &keys.unit),
     );
+    let outline = spec.model.weights.scheme.declare(outline, &keys.by, &keys.unit, units);
     match shocks > 0 && spec.responses.region.is_some() {
         true => {
             let last = vec![("horizon", (horizon as f64).into())];

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use isard_common::bands;
+use isard_common::neighbours::ListNeighbours;
 use isard_engine::Fault;
 use isard_engine::fault::require;
 use isard_engine::kind::Job;
@@ -108,6 +109,9 @@ pub(super) fn plan(
     planner: &mut Planner,
 ) -> Result<(), Fault> {
     let (spec, directory) = (&job.spec, &member.directory);
+    if let Some(listing) = member.neighbours {
+        planner.deliver(&directory.group, ListNeighbours(listing));
+    }
     for (key, steps) in
         [("responses.horizon", spec.responses.horizon), ("forecast.horizon", spec.forecast.horizon)]
     {
@@ -193,7 +197,7 @@ impl GroupPlan<'_> {
         floors: Vec<(usize, f64)>,
         planner: &mut Planner,
     ) -> Result<(), Fault> {
-        let (keys, Member { directory, observed, scenario, origins }) =
+        let (keys, Member { directory, observed, scenario, origins, .. }) =
             (&self.job.spec.forecast, self.member);
         let (horizon, sizes) = (keys.horizon, self.sizes);
         forecast::check(horizon, keys.conditions.as_ref(), keys.origins.as_ref())?;

@@ -7,6 +7,7 @@ use isard_engine::fault::require;
 use isard_engine::kind::Job;
 use isard_engine::step::{Ref, Slices};
 use isard_models::vecm_gvar::Links;
+use isard_tables::Table;
 use ndarray::{Array2, s};
 use serde::{Deserialize, Serialize};
 
@@ -28,6 +29,8 @@ pub(super) struct Member {
     pub(super) directory: Directory,
     pub(super) observed: Ref<Observed>,
     pub(super) scenario: Scenario,
+    /// The table `neighbours`, if `model.weights` writes it.
+    pub(super) neighbours: Option<Ref<Table>>,
     /// For each of `forecast.origins` but the last date: its position, and the data up to it.
     pub(super) origins: Vec<(usize, Fingerprint)>,
 }
@@ -59,6 +62,8 @@ pub(super) fn prepare(
     let places = load_places(spec, loader)?;
     let partners = spec.model.weightings().map(|weighting| Partners::load(spec, weighting, loader));
     let partners: Vec<_> = partners.collect::<Result<_, _>>()?;
+    let listings = panels.iter().map(|panel| partners[0].listing(&panel.units, slices));
+    let listings: Vec<_> = listings.collect::<Result<_, _>>()?;
     let observe = |panel: RaggedPanel| {
         isard_stop::check();
         let units = Units::new(spec, places.as_ref(), &panel, loader)?;
@@ -74,7 +79,7 @@ pub(super) fn prepare(
         seasonality::warn(loader, &panels, &[name]);
     }
     let scenarios = scenarios(spec, loader, &groups)?;
-    let member = |(observed, scenario): (Observed, Scenario)| {
+    let member = |((observed, scenario), neighbours): ((Observed, Scenario), _)| {
         let origins =
             spec.forecast.origins.map(|origins| origins.positions(&observed.directory.dates));
         let origins = origins.transpose()?.into_iter().flatten();
@@ -83,11 +88,17 @@ pub(super) fn prepare(
             observed: slices.put(&observed)?,
             directory: observed.directory,
             scenario,
+            neighbours,
             origins,
         })
     };
     Ok(Prepared {
-        groups: groups.into_iter().zip(scenarios).map(member).collect::<Result<_, Fault>>()?,
+        groups: groups
+            .into_iter()
+            .zip(scenarios)
+            .zip(listings)
+            .map(member)
+            .collect::<Result<_, Fault>>()?,
     })
 }
 

@@ -7,8 +7,9 @@ use isard_common::neighbours::{Neighbourhood, Scheme};
 use isard_engine::Fault;
 use isard_engine::data::{Frame, Loader, Selection};
 use isard_engine::fault::require;
+use isard_engine::step::{Ref, Slices};
 use isard_models::vecm_gvar::Means;
-use isard_tables::{Column, Index, Period, Value};
+use isard_tables::{Column, Index, Period, Table, Value};
 use ndarray::{Array2, Axis};
 
 use super::spec::{Spec, Weighting};
@@ -79,6 +80,20 @@ impl<'a> Partners<'a> {
         };
         let values = frame.non_negative(value)?;
         Ok(Self::Flows(Box::new(Flows { key, weighting, frame, names, values, years })))
+    }
+
+    /// The table `neighbours`, if the scheme writes it.
+    pub(super) fn listing(
+        &self,
+        units: &Column,
+        slices: &Slices,
+    ) -> Result<Option<Ref<Table>>, Fault> {
+        match self {
+            Self::Neighbours(own) if own.is_listed() => {
+                own.listing(&own.weights(units)?, units, slices)
+            }
+            _ => Ok(None),
+        }
     }
 
     /// `homes` has the position of each of `members` among the units after merging.

@@ -20,6 +20,8 @@ STORES = (f"s3://isard/{number}" for number in itertools.count())
 
 def run(bench: Bench) -> Iterator[Figure]:
     with slow_s3.serving():
+        # The server is slow to take its first objects.
+        metered(bench, example(bench, "gvar"), next(STORES), delay=0)
         yield from cold_and_again(bench, "700 groups", groups.write_job(bench.new_folder(), 700))
         yield from cold_and_again(bench, "The gvar example", example(bench, "gvar"))
         yield examples(bench)

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+import numpy.typing as npt
 import polars as pl
 
 import groups
@@ -29,7 +30,9 @@ def stage_cpu(ran: Run, name: str) -> float:
 
 def formulas(bench: Bench) -> Iterator[Figure]:
     folder, rows, random = bench.new_folder(), bench.scaled(600_000), np.random.default_rng(0)
-    table = {f"x{number}": random.normal(size=rows).round(5) for number in range(FORMULAS + 2)}
+    table: dict[str, npt.ArrayLike] = {
+        f"x{number}": random.normal(size=rows).round(5) for number in range(FORMULAS + 2)
+    }
     table |= {"y": random.normal(size=rows).round(5), "firm": random.integers(0, 5000, rows)}
     pl.DataFrame(table).write_csv(folder / "rows.csv")
     swept = [f"y ~ x0 + x1 + x{2 + number} | firm" for number in range(FORMULAS)]

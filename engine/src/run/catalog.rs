@@ -2,7 +2,7 @@
 
 use std::io::{self, Read};
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, PoisonError};
 
 use bytes::{Buf, Bytes};
 use isard_shared::store::REQUESTS_AT_ONCE;
@@ -125,6 +125,11 @@ struct Blocks {
 impl Blocks {
     fn get(&self, position: usize) -> io::Result<Bytes> {
         let Self { store, file, blocks, trail, .. } = self;
+        let mut latest = trail.block.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some((_, bytes)) = latest.as_ref().filter(|(key, _)| *key == blocks[position].0) {
+            return Ok(bytes.clone());
+        }
+        *latest = None;
         let mut ahead = 0;
         for &(key, size) in blocks[position + 1..].iter().take(REQUESTS_AT_ONCE) {
             ahead += size;
@@ -138,7 +143,7 @@ impl Blocks {
                 trail.failure.get_or_init(|| only_from_client(&file.name, error).into()).clone(),
             )
         })?;
-        Ok(parts.pop().unwrap_or_default())
+        Ok(latest.insert((blocks[position].0, parts.pop().unwrap_or_default())).1.clone())
     }
 }
 

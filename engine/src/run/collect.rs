@@ -34,10 +34,16 @@ pub(super) fn collect(
     let (mut rows, mut points) = (ShardRows::new(file, start), file.points());
     let mut stored = StoredPoints::default();
     for number in shard.points.clone() {
+        if shard.deliveries.is_some() {
+            // A point that has many shards is planned once for all of them.
+            let outline = session.outline(store, &mut points, number)?;
+            stored.add(number, outline, &*session.tasks(store, number)?, shard);
+            continue;
+        }
         let point = session.point(store, &mut points, number)?;
         let outline = point.job.outline(point.prepared);
         if !point.is_cheap {
-            stored.add(number, outline, PointTasks::new(point.planner), shard);
+            stored.add(number, outline, &PointTasks::new(point.planner), shard);
             continue;
         }
         std::mem::take(&mut stored).pass_on(store, &mut rows)?;
@@ -64,7 +70,7 @@ struct StoredPoints {
 }
 
 impl StoredPoints {
-    fn add(&mut self, number: u64, outline: Outline, tasks: PointTasks, shard: &Shard) {
+    fn add(&mut self, number: u64, outline: Outline, tasks: &PointTasks, shard: &Shard) {
         let all = &tasks.planner.deliveries;
         let own = &all[shard.deliveries.clone().unwrap_or(0..all.len())];
         self.places.extend(own.iter().map(|(_, name)| (name.key, tasks.place(name.key))));

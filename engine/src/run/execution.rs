@@ -137,7 +137,7 @@ impl Execution<'_> {
         self.ensure(task.key, || {
             let places = vec![planned.places.clone(), session.slices(self.store, point)?.clone()];
             let (reader, steps) = (Reader::new(self.store, places), || planned.steps_of(task));
-            let parts = steps().map(|step| step.parts()).find(|_| !task.is_pack).unwrap_or(0..0);
+            let parts = steps().map(|step| step.parts()).next().unwrap_or(0..0);
             reader.expect(|| steps().flat_map(|step| step.inputs()).collect(), parts);
             self.core.take();
             let mut pack = Vec::new();

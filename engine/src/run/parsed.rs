@@ -47,6 +47,8 @@ pub(super) struct Trail {
     /// Readers know only bad input, so a failure of the store is kept here and overrides theirs.
     pub(super) failure: OnceLock<Fault>,
     columns: Mutex<IndexSet<Key>>,
+    /// The latest block, since a reader opens its file several times to find its format and header.
+    pub(super) block: Mutex<Option<(Key, Bytes)>>,
 }
 
 impl Trail {

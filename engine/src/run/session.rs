@@ -13,6 +13,7 @@ use super::layout::Layout;
 use super::tasks::PointTasks;
 use super::variants::{self, Variants};
 use crate::job::Points;
+use crate::outline::Outline;
 use crate::registry::{AnyJob, Prepared};
 use crate::step::{Places, Planner, decode};
 use crate::{Fault, JobFile, Member};
@@ -137,6 +138,16 @@ impl Session {
         let is_many = file.sweep.points() > FEW_POINTS || file.sweep.is_drawn();
         let is_cheap = is_many && planner.seconds() < CHEAP_SECONDS;
         Ok(Point { job, prepared, slices: &variants.slices, planner, is_cheap })
+    }
+
+    pub(super) fn outline(
+        &self,
+        store: &Store,
+        points: &mut Points,
+        number: u64,
+    ) -> Result<Outline, Fault> {
+        let (preparer, position) = self.locate_variant(number);
+        Ok(points.at(number)?.outline(&*self.variants(store, preparer)?.prepared[position]))
     }
 
     pub(super) fn tasks(&self, store: &Store, point: u64) -> Result<Arc<PointTasks>, Fault> {

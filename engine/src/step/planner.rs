@@ -100,8 +100,10 @@ impl Planner {
         )
         .expect("steps know their lengths");
         let (key, seconds) = (Key::of(&self.scratch), step.seconds());
-        let (is_piecemeal, step) = (S::Output::IS_PIECEMEAL, Box::new(step));
-        let is_packable = !is_piecemeal && !S::IS_OWN_TASK;
+        let is_piecemeal = S::Output::IS_PIECEMEAL;
+        // Only a step that is alone in its task gets its parts fetched together.
+        let is_packable = !is_piecemeal && !S::IS_OWN_TASK && step.parts().is_empty();
+        let step = Box::new(step);
         self.steps.push(Planned {
             key,
             stage,

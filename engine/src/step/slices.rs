@@ -11,7 +11,7 @@ use crate::Fault;
 
 /// A slice up to this size shares an object with others.
 const SMALL_BYTES: usize = 32 << 10;
-const PACK_BYTES: usize = 256 << 10;
+const PACK_BYTES: usize = 96 << 10;
 /// What a slice adds to a pack beside its own bytes.
 const ENTRY_BYTES: usize = 96;
 /// Objects are held back until they have this many bytes, and then go to a bucket together.

@@ -187,7 +187,7 @@ impl Step for Tabulate {
     }
 
     fn parts(&self) -> std::ops::Range<usize> {
-        PARTS / 2..PARTS
+        if self.chunks.is_empty() { 0..0 } else { PARTS / 2..PARTS }
     }
 
     fn run(&self, reader: &Reader) -> Result<Delivery, Fault> {

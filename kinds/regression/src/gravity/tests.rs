@@ -35,7 +35,7 @@ fn noiseless_flows_return_their_elasticities() {
     }
 }
 
-const SHIPMENTS: &str = "1,01,02,10,100,1\n1,1,2,20,200,3\n1,01,01,5,4,2\n2,01,02,7,400,4\n2,02,01,,9,1\n2,02,01,1,9,0\n";
+const SHIPMENTS: &str = "1,01,02,10,100,1\n1,01,02,20,200,3\n1,01,01,5,4,2\n2,01,02,7,400,4\n2,02,01,,9,1\n2,02,01,1,9,0\n";
 
 #[test]
 fn values_are_weighted_sums_and_distances_weighted_means() {
@@ -181,4 +181,11 @@ fn a_filter_selects_the_places_of_trade_costs() {
         &noiseless(),
     ));
     assert_eq!(texts(&ran.unwrap(), "trade_costs", "origin"), ["pole", "pole"]);
+}
+
+#[test]
+fn two_spellings_of_a_code_are_never_merged_in_silence() {
+    let shipments = SHIPMENTS.replace("1,01,02,20", "1,1,02,20");
+    let refusal = testing::refusal::<super::Gravity>(&files("", &shipments));
+    assert_says(&refusal, &["`o` has both 01 and 1", "[columns]"]);
 }

@@ -20,6 +20,7 @@ pub(crate) static KINDS: Kinds = Kinds::new(&[
     isard_regression::REGRESS,
     isard_inputs::SHIFT_SHARE,
     isard_structural::SPATIAL,
+    isard_structural::TRADE,
     isard_series::VECM_GVAR,
     isard_series::VOLATILITY,
     isard_regression::WAGES,

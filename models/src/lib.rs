@@ -19,6 +19,7 @@ pub mod shift_share;
 pub mod simd;
 pub mod spatial;
 pub mod summary;
+pub mod trade;
 pub mod var;
 pub mod vecm_gvar;
 pub mod volatility;

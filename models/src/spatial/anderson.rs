@@ -75,6 +75,44 @@ pub(super) fn find_zero(
     Err(NoConvergence::Stalled { gap: last })
 }
 
+/// As [`find_zero`], for an exact f in logs that may start far from its zero. A step above 1 is
+/// scaled to 1, and not accelerated. Returns whether f fell below `tolerance` within `limit` calls.
+pub(crate) fn find_distant_zero(
+    point: &mut [f64],
+    tolerance: f64,
+    limit: usize,
+    step: &mut dyn FnMut(&[f64], &mut [f64]),
+) -> bool {
+    let mut history = History::new(point.len());
+    let mut residual = vec![0.0; point.len()];
+    let mut least = f64::INFINITY;
+    for _ in 0..limit {
+        isard_stop::check();
+        step(point, &mut residual);
+        let gap = largest_magnitude(&residual);
+        if gap < tolerance {
+            return true;
+        }
+        if history.points > 1 && !(gap.is_finite() && gap <= OVERSHOOT * least) {
+            history.retreat(point);
+            least = f64::INFINITY;
+            continue;
+        }
+        if !gap.is_finite() {
+            return false;
+        }
+        least = least.min(gap);
+        if gap > 1.0 {
+            point.iter_mut().zip(&residual).for_each(|(x, f)| *x += f / gap);
+            history.points = 0;
+        } else {
+            let advance = Advance { history: &mut history, point, residual: &residual };
+            crate::simd::instruction_set().dispatch(advance);
+        }
+    }
+    false
+}
+
 /// NaN if any value is: without its sign, its bits are above those of every number.
 fn largest_magnitude(values: &[f64]) -> f64 {
     f64::from_bits(values.iter().map(|value| value.abs().to_bits()).max().unwrap_or(0))

@@ -1,7 +1,7 @@
 //! A spatial equilibrium with costly trade and two skills, after Farrokhi and Jinkins.
 
 mod aligned;
-mod anderson;
+pub(crate) mod anderson;
 mod distances;
 mod equilibrium;
 mod inversion;

@@ -112,6 +112,8 @@ pub struct Job<Spec> {
     pub columns: IndexMap<String, String>,
     /// The keys of `[sweep]`. They may shape a plan, but never a result.
     pub swept: Arc<[String]>,
+    /// `output.tables`, for kinds with a table that is written only when it is named.
+    pub tables: Vec<String>,
 }
 
 /// One sweep point's deliveries, read on demand.

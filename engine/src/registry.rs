@@ -90,8 +90,16 @@ impl<K: Kind> AnyKind for Entry<K> {
     }
 
     fn job(&self, spec: &Json, common: Job<()>) -> Result<Box<dyn AnyJob>, SpecError> {
-        let Job { spec: (), seed, level, parameters, columns, swept } = common;
-        Ok(Box::new(Typed::<K>(Job { spec: read(spec)?, seed, level, parameters, columns, swept })))
+        let Job { spec: (), seed, level, parameters, columns, swept, tables } = common;
+        Ok(Box::new(Typed::<K>(Job {
+            spec: read(spec)?,
+            seed,
+            level,
+            parameters,
+            columns,
+            swept,
+            tables,
+        })))
     }
 
     fn decode_prepared(&self, bytes: &[u8]) -> Result<Box<Prepared>, Fault> {

@@ -27,7 +27,8 @@ pub(super) struct Common {
 impl Common {
     pub(super) fn into_job(self, swept: Arc<[String]>) -> Job<()> {
         let Self { seed, columns, parameters, output } = self;
-        Job { spec: (), seed, level: output.level, parameters, columns, swept }
+        let tables = output.tables.unwrap_or_default();
+        Job { spec: (), seed, level: output.level, parameters, columns, swept, tables }
     }
 }
 

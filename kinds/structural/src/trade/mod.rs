@@ -31,8 +31,6 @@ use self::world::World;
 
 /// About how long a chunk of draws takes.
 const CHUNK_SECONDS: f64 = 0.5;
-/// The table `flows` is written for at most this many pairs times industries.
-const MOST_FLOWS: usize = 10_000;
 
 pub(crate) struct Trade;
 
@@ -136,7 +134,7 @@ impl Kind for Trade {
             draws,
             level: bands::level(job),
             unit: spec.data.unit.clone(),
-            with_flows: writes_flows(prepared),
+            with_flows: writes_flows(job),
         };
         planner.deliver(&Group::default(), outcome);
         Ok(())
@@ -168,7 +166,7 @@ impl Kind for Trade {
             .table("places", places, by_place)
             .table("industries", places * industries, by_industry)
             .table("pairs", places * places, flow(Columns::new()).numbers(TRADE_PARTS));
-        if writes_flows(prepared) {
+        if writes_flows(job) {
             let columns = flow(Columns::new().codes([INDUSTRY]));
             outline = outline.table("flows", places * places * industries, columns);
         }
@@ -209,6 +207,6 @@ impl Kind for Trade {
     }
 }
 
-fn writes_flows(&Prepared { places, industries, .. }: &Prepared) -> bool {
-    places * places * industries <= MOST_FLOWS
+fn writes_flows(job: &Job<Spec>) -> bool {
+    job.tables.iter().any(|name| name == "flows")
 }

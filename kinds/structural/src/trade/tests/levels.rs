@@ -133,7 +133,8 @@ fn the_job_recovers_a_simulated_economy_and_its_counterfactual() {
     let job = "kind = 'trade'\n[data]\nworkers = 'workers.csv'\npairs = 'pairs.csv'\n\
                inputs = 'inputs.csv'\nindustries = 'industries.csv'\nprices = 'prices.csv'\n\
                [model]\ntheta = 4\nmobility = { o0 = 3, o1 = 1.5 }\n[counterfactual]\n\
-               effect = 'log(1.5)'\nscale.productivity = 'if(place == 1 and industry == 0, 1.2, 1)'";
+               effect = 'log(1.5)'\nscale.productivity = 'if(place == 1 and industry == 0, 1.2, 1)'\n\
+               [output]\ntables = ['places', 'industries', 'pairs', 'flows', 'workers']";
     let ran = testing::run::<Trade>(&[
         ("job.toml", job.to_owned()),
         ("workers.csv", csv("place,industry,occupation,employment,wage", workers)),

@@ -13,7 +13,7 @@ use tokio::process::Command;
 use super::order::{Order, Survey};
 use crate::failure::Failure;
 pub(super) use options::Options;
-use scripts::{Batch, COORDINATOR, Scripts, WORKER};
+use scripts::{Allocation, COORDINATOR, Scripts, WORKER};
 
 const DEFAULT_LOGS: &str = "isard-logs";
 /// The starts of variables that users set for their own jobs. They would hide ours from `squeue`
@@ -91,7 +91,7 @@ async fn submit_all(scripts: &Scripts<'_>, started: &mut Vec<String>) -> Result<
 }
 
 /// Returns the job's id. The token travels in the environment, which only the job's user can read.
-async fn submit(batch: Batch, token: &str) -> Result<String, Failure> {
+async fn submit(batch: Allocation, token: &str) -> Result<String, Failure> {
     let mut sbatch = Command::new("sbatch");
     sbatch.args(&batch.arguments).env("ISARD_TOKEN", token);
     let reply = call(&mut sbatch, &batch.script).await?;

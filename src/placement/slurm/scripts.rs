@@ -17,13 +17,13 @@ pub(super) fn job_name(order: &Order, part: &str) -> String {
 }
 
 /// One call of `sbatch`.
-pub(super) struct Batch {
+pub(super) struct Allocation {
     pub(super) arguments: Vec<String>,
     pub(super) script: String,
 }
 
 /// As it could be typed.
-impl fmt::Display for Batch {
+impl fmt::Display for Allocation {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "sbatch {} <<'SCRIPT'\n{}SCRIPT\n", words(&self.arguments), self.script)
     }
@@ -68,7 +68,7 @@ impl<'a> Scripts<'a> {
         format!("output={}/{pattern}", self.folder.replace('%', "%%"))
     }
 
-    pub(super) fn coordinator(&self) -> Batch {
+    pub(super) fn coordinator(&self) -> Allocation {
         let listen = self.options.listen.as_deref().unwrap_or("[::]:0");
         let mebibytes = self.order.coordinator_mebibytes;
         let settings = [format!("mem={mebibytes}M"), self.output("coordinator.log")];
@@ -76,7 +76,7 @@ impl<'a> Scripts<'a> {
     }
 
     /// They start once the coordinator has, so that none idles on the user's account.
-    pub(super) fn workers(&self, coordinator: &str) -> Batch {
+    pub(super) fn workers(&self, coordinator: &str) -> Allocation {
         let Order { workers, threads, mebibytes, .. } = *self.order;
         let settings = [
             format!("mem={mebibytes}M"),
@@ -91,7 +91,7 @@ impl<'a> Scripts<'a> {
     }
 
     /// Cancels the workers that are left, running or queued, however the coordinator ends.
-    pub(super) fn sweeper(&self, coordinator: &str, workers: &str) -> Batch {
+    pub(super) fn sweeper(&self, coordinator: &str, workers: &str) -> Allocation {
         let settings = [
             "time=5".into(),
             "mem=64M".into(),
@@ -103,7 +103,7 @@ impl<'a> Scripts<'a> {
 
     /// Slurm requeues a job that it pre-empts, but not one that crashes. So the script starts isard
     /// again after any exit code but its own (0 to 3). It puts off SIGTERM until isard has drained.
-    fn process(&self, command: &str, more: &[&str], cpus: u32, settings: &[String]) -> Batch {
+    fn process(&self, command: &str, more: &[&str], cpus: u32, settings: &[String]) -> Allocation {
         let (job, store) = (self.order.job.as_str(), self.order.store.to_string());
         let common =
             [&self.program, command, "--job", job, "--store", &store, "--address-file", "address"];
@@ -127,7 +127,7 @@ done
         self.batch(command, &all, &body)
     }
 
-    fn batch(&self, part: &str, settings: &[String], body: &str) -> Batch {
+    fn batch(&self, part: &str, settings: &[String], body: &str) -> Allocation {
         let Options { partition, account, sbatch, .. } = self.options;
         let mut arguments = vec![
             "--parsable".to_owned(),
@@ -140,7 +140,7 @@ done
         arguments.extend(partition.iter().map(|name| format!("--partition={name}")));
         arguments.extend(account.iter().map(|name| format!("--account={name}")));
         arguments.extend(sbatch.iter().cloned());
-        Batch { arguments, script: format!("#!/bin/sh\n{body}") }
+        Allocation { arguments, script: format!("#!/bin/sh\n{body}") }
     }
 }
 

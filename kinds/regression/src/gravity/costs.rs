@@ -109,7 +109,7 @@ pub(super) fn plan(
     planner: &mut Planner,
 ) -> Result<(), Fault> {
     let named = named_groups(spec, by)?;
-    warn_of_slips(&named, &fits, planner);
+    warn_of_typos(&named, &fits, planner);
     let fitted = fits.into_iter().map(|(group, fit)| (group, Source::Estimated(fit)));
     let mut groups: BTreeMap<Vec<Key>, (&Group, Source)> = BTreeMap::new();
     for (group, source) in fitted.chain(named.iter().map(|(group, source)| (group, *source))) {
@@ -164,7 +164,7 @@ fn named_groups(spec: &TradeCosts, by: &[String]) -> Result<Vec<(Group, Source)>
 }
 
 /// A named group may ship nothing, but not likely under almost the name of one that does.
-fn warn_of_slips(
+fn warn_of_typos(
     named: &[(Group, Source)],
     fits: &[(&Group, Ref<Delivery>)],
     planner: &mut Planner,

@@ -8,7 +8,8 @@ use serde_json::json;
 
 use super::faults::assert_three_workers_agree;
 use super::process::{Process, free_ports, wait_until};
-use super::site::{Site, calm, files_under};
+use super::site::{Site, calm};
+use crate::support::files_under;
 
 const SECRET: &str = "s3-secret-of-the-tests";
 

@@ -17,7 +17,8 @@ use tonic_health::pb::health_check_response::ServingStatus;
 use tonic_health::pb::health_client::HealthClient;
 
 use super::process::{get, get_over};
-use super::site::{Site, TOKEN, files_under};
+use super::site::{Site, TOKEN};
+use crate::support::files_under;
 
 #[test]
 fn every_page_but_health_needs_the_token() {

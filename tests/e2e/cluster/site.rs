@@ -3,7 +3,7 @@
 use std::cell::Cell;
 use std::collections::BTreeMap;
 use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::Command;
 use std::sync::OnceLock;
 
@@ -14,7 +14,7 @@ use rand_chacha::ChaCha8Rng;
 use serde_json::Value;
 
 use super::process::{Process, free_ports, get, wait_until};
-use crate::support::Folder;
+use crate::support::{Folder, files_under};
 
 pub(super) const TOKEN: &str = "correct-horse-battery";
 /// Enough for over a hundred tasks, so that faults land in the middle of the job.
@@ -180,11 +180,6 @@ impl Site {
         assert_eq!(self.tables(), *tables);
         assert_eq!(counts.computed + counts.reused, calm_counts.computed);
     }
-}
-
-pub(super) fn files_under(folder: &Path) -> Vec<PathBuf> {
-    let entries = fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path());
-    entries.flat_map(|path| if path.is_dir() { files_under(&path) } else { vec![path] }).collect()
 }
 
 fn simulated_panel(products: u32) -> String {

@@ -36,6 +36,14 @@ impl Folder {
                 given.display()
             ))
         };
+        // It would otherwise become a folder named `s3:`, on a disk that may not outlast the job.
+        let scheme = given.iter().next().and_then(|first| first.to_str()?.strip_suffix(':'));
+        if let Some(scheme) = scheme {
+            return Err(Failure::refused(format!(
+                "--out is a {scheme}:// address, and must be a folder. To put results in a \
+                 bucket, use `isard refresh --publish s3://bucket/prefix`."
+            )));
+        }
         let path = given.canonicalize().or_else(|_| std::path::absolute(given)).map_err(refuse)?;
         let nearest = path.ancestors().find(|folder| folder.symlink_metadata().is_ok());
         let nearest = nearest.unwrap_or(&path);

@@ -97,6 +97,16 @@ fn an_unwritable_folder_is_named_before_any_work() {
 }
 
 #[test]
+fn an_address_is_not_taken_for_a_folder() {
+    let folder = study();
+    for out in ["s3://bucket/results", "s3:/bucket/results", "file:///results"] {
+        folder.isard(&["run", "job.toml", "--out", out]).expect(2).says(&["must be a folder"]);
+    }
+    folder.isard(&["run", "job.toml", "--store", "s3:/bucket"]).expect(1).says(&["two slashes"]);
+    assert_eq!(names(&folder, "."), ["job.toml", "rows.csv"]);
+}
+
+#[test]
 fn check_states_the_plan_and_writes_nothing() {
     let folder = study();
     let page =

@@ -27,6 +27,8 @@ impl Address {
             StoreError::Unusable(format!("{cause}. Give a folder, file://… or s3://bucket/prefix."))
         };
         match text.split_once("://") {
+            // Libraries of paths, such as Python's, make one slash of the two.
+            None if text.starts_with("s3:") => Err(wrong("an s3:// address has two slashes")),
             None => std::path::absolute(text)
                 .map(Self::Folder)
                 .map_err(|error| wrong(&format!("{text:?} is no path: {error}"))),
@@ -93,6 +95,7 @@ mod tests {
 
     #[test]
     fn a_path_and_its_file_url_are_one_address() {
+        assert!(Address::parse("s3:/bucket/x").unwrap_err().to_string().contains("two slashes"));
         assert_eq!(Address::parse("file:///a/b%20c"), Address::parse("/a/b c"));
     }
 }

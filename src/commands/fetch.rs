@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 use std::process::ExitCode;
+use std::str::FromStr;
 
 use clap::Args;
 use isard_shared::record::{self, Outcome};
@@ -19,7 +20,8 @@ Example:
 
 #[derive(Args)]
 pub(crate) struct Fetch {
-    /// The id that `submit` printed; `isard status` lists them
+    /// The id that `submit` printed, or the vintage that `refresh` did; `isard status` lists ids
+    #[arg(value_parser = id_or_vintage)]
     id: JobId,
     /// The folder for the tables and the report
     #[arg(long, env = "ISARD_OUT", value_name = "DIR", default_value = "results")]
@@ -51,6 +53,12 @@ impl Fetch {
         }
         Ok(export::announce(&outcome, &destination))
     }
+}
+
+/// A vintage's name is its number and its job's id.
+fn id_or_vintage(text: &str) -> Result<JobId, <JobId as FromStr>::Err> {
+    let vintage = text.split_once('-').filter(|(number, _)| number.parse::<u64>().is_ok());
+    vintage.map_or(text, |(_, id)| id).parse()
 }
 
 /// The job's result, even if a later run of it was cancelled or failed. Otherwise how it ended.

@@ -50,6 +50,16 @@ fn a_broken_or_half_uploaded_release_leaves_latest_alone() {
     assert_eq!(vintages(&folder), 2);
 }
 
+#[test]
+fn an_earlier_vintage_is_fetched_by_its_name() {
+    let folder = study();
+    let first = folder.isard(&REFRESH).expect(0).stdout;
+    folder.write("rows.csv", "place,x\nb,1\na,2\na,5\n");
+    folder.isard(&REFRESH).expect(0);
+    folder.isard(&["fetch", first.trim()]).expect(0);
+    assert_eq!(folder.read("results/aggregate.csv"), "place,total\na,6\nb,1\n");
+}
+
 /// Checks that the release is held back for `sign`, and that the flags which are named publish it.
 #[track_caller]
 fn assert_held_back(folder: &Folder, sign: &str, flags: &str) {

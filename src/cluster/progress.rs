@@ -11,6 +11,8 @@ const BAR_STEPS: u64 = 1000;
 const BEFORE_BAR: Duration = Duration::from_millis(150);
 /// Workers get this long to connect before their absence is news.
 const BEFORE_LOGS: Duration = Duration::from_secs(2);
+/// Workers that a platform has yet to start get this long before their absence is a warning.
+const BEFORE_NEW_WORKERS: Duration = Duration::from_secs(30);
 const FIRST_LOG_INTERVAL: Duration = Duration::from_secs(5);
 const LONGEST_LOG_INTERVAL: Duration = Duration::from_secs(60);
 
@@ -19,6 +21,9 @@ pub(crate) struct Progress {
     start: Instant,
     next_log: Duration,
     obstacle: Option<String>,
+    /// Until then an obstacle shows only in the line of progress.
+    first_warning: Duration,
+    is_obstacle_told: bool,
 }
 
 impl Progress {
@@ -28,7 +33,19 @@ impl Progress {
             .progress_chars("━╸─");
         let bar =
             ProgressBar::new(BAR_STEPS).with_style(style).with_finish(ProgressFinish::AndClear);
-        Self { bar, start: Instant::now(), next_log: BEFORE_LOGS, obstacle: None }
+        Self {
+            bar,
+            start: Instant::now(),
+            next_log: BEFORE_LOGS,
+            obstacle: None,
+            first_warning: BEFORE_LOGS,
+            is_obstacle_told: false,
+        }
+    }
+
+    /// For a cluster that is being started for this job.
+    pub(crate) fn of_new_cluster() -> Self {
+        Self { first_warning: BEFORE_NEW_WORKERS, ..Self::new() }
     }
 
     pub(crate) fn show(&mut self, progress: record::Progress) {
@@ -56,12 +73,37 @@ impl Progress {
 
     /// Says what holds the job up, if that has changed.
     pub(crate) fn hold_up(&mut self, obstacle: Option<String>) {
-        if obstacle == self.obstacle || self.start.elapsed() < BEFORE_LOGS {
-            return;
+        if let Some(news) = self.note(obstacle, self.start.elapsed()) {
+            self.warn(&format!("waiting: {news}"));
         }
-        if let Some(obstacle) = &obstacle {
-            self.warn(&format!("waiting: {obstacle}"));
+    }
+
+    /// Returns the obstacle if it is time to warn of it.
+    fn note(&mut self, obstacle: Option<String>, elapsed: Duration) -> Option<String> {
+        if obstacle != self.obstacle && elapsed >= BEFORE_LOGS {
+            (self.obstacle, self.is_obstacle_told) = (obstacle, false);
         }
-        self.obstacle = obstacle;
+        if self.is_obstacle_told || elapsed < self.first_warning {
+            return None;
+        }
+        self.is_obstacle_told = true;
+        self.obstacle.clone()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_obstacle_is_warned_of_once_and_later_while_a_cluster_starts() {
+        let warned_at = |mut progress: Progress| {
+            let warns = |&second: &u64| {
+                progress.note(Some("no worker".into()), Duration::from_secs(second)).is_some()
+            };
+            (0..60).filter(warns).collect::<Vec<_>>()
+        };
+        assert_eq!(warned_at(Progress::new()), [2]);
+        assert_eq!(warned_at(Progress::of_new_cluster()), [30]);
     }
 }

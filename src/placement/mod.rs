@@ -192,7 +192,7 @@ impl Placer {
     /// Waits for the job's end, or fails once nothing is left that could bring it about.
     pub(crate) async fn wait(&self, job: &JobId, store: &Store) -> Result<Outcome, Failure> {
         let order = self.options.order(job, &self.store);
-        let mut troubles = Troubles { progress: Progress::new(), told: HashSet::new() };
+        let mut troubles = Troubles { progress: Progress::of_new_cluster(), told: HashSet::new() };
         let mut next_survey = Instant::now() + SURVEY_POLL / 4;
         loop {
             // The survey comes first, so that a cluster which ended well has left its outcome.

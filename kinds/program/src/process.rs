@@ -164,6 +164,8 @@ fn not_found(settings: &Settings) -> String {
              `program.files`, or install it on every worker"
                 .to_owned()
         }
-        _ => "is not found on the worker's PATH. Install it on every worker".to_owned(),
+        _ => "is not found on the worker's PATH. Install it on every worker; on Kubernetes, give \
+              --image an image that has it"
+            .to_owned(),
     }
 }

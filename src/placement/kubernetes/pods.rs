@@ -37,7 +37,22 @@ pub(super) fn trouble(pod: &Value) -> Option<String> {
     };
     let last_line = cause["message"].as_str().and_then(|text| text.trim().lines().last());
     let words: Vec<&str> = [cause["reason"].as_str(), last_line].into_iter().flatten().collect();
-    Some(format!("a Pod reports {}", words.join(": ")))
+    let report = words.join(": ");
+    Some(format!("a Pod reports {report}{}", remedy(&report, &container["name"])))
+}
+
+/// Which of our options settles what Kubernetes reports in its own terms.
+fn remedy(report: &str, container: &Value) -> &'static str {
+    let says = |words| report.contains(words);
+    if says("Insufficient cpu") && container == "worker" {
+        " (Unless a node is on its way, cancel the job and lower --threads or --workers.)"
+    } else if says("Insufficient memory") && container == "worker" {
+        " (Unless a node is on its way, cancel the job and lower --memory or --workers.)"
+    } else if says("access was denied") {
+        " (Pods take these from the Secret that --secret names, by default isard-store.)"
+    } else {
+        ""
+    }
 }
 
 #[cfg(test)]
@@ -65,5 +80,9 @@ mod tests {
             trouble(&json!({"status": {"conditions": [homeless]}})).unwrap(),
             "a Pod reports Unschedulable"
         );
+        let mut crowded = homeless;
+        crowded["message"] = "0/1 nodes are available: 1 Insufficient cpu.".into();
+        let crowded = trouble(&json!({"spec": spec, "status": {"conditions": [crowded]}}));
+        assert!(crowded.unwrap().contains("lower --threads"));
     }
 }

@@ -42,6 +42,20 @@ fn conditions_hold_in_every_replicate_of_the_groups_that_they_bind() {
 }
 
 #[test]
+fn conditions_by_date_equal_those_of_a_file() {
+    let harness = Harness::of::<Gvar>();
+    let forecasts = |file, keys: &[&str]| {
+        run_given(&harness, file, keys).map(|ran| ran.table("forecasts").to_csv())
+    };
+    let file = forecasts("variable,year,value\noil,2022,1\noil,2021,-2\n", &[]).unwrap();
+    let dated = |dates| forecasts("", &[&format!("forecast.conditions={{oil={{{dates}}}}}")]);
+    assert_eq!(dated("2021=-2, 2022-12-31=1").unwrap(), file);
+    assert!(dated("2019=1").unwrap_err().contains("starts in 2020"));
+    assert!(dated("2021=1, 2021-06-30=2").unwrap_err().contains("Remove one"));
+    assert!(dated("rate=1").unwrap_err().contains("no date like 2019"));
+}
+
+#[test]
 fn more_conditions_at_one_date_than_the_fit_has_dates_fail_the_group() {
     let rows = (0..6).flat_map(|city| ["a", "b"].map(|name| format!("{city},{name},2020,0.5\n")));
     let given = "city,variable,year,value\n".to_owned() + &rows.collect::<String>();

@@ -16,8 +16,18 @@ use serde_json::Value;
 pub(crate) enum Conditions {
     /// A source with the unit, `variable`, the date and `value`.
     Source(Sources),
-    /// Each series' values from the first date of the forecast on: `{ "US.rate" = [1.5, 1.25] }`.
-    Paths(IndexMap<String, Vec<f64>>),
+    /// Each series' values: `{ "US.rate" = [1.5, 1.25], oil = { 2020Q3 = -10 } }`.
+    Paths(IndexMap<String, Path>),
+}
+
+/// The values that one series must take.
+#[derive(Clone, Serialize, Deserialize, JsonSchema)]
+#[serde(untagged)]
+pub(crate) enum Path {
+    /// From the first date of the forecast on.
+    List(Vec<f64>),
+    /// By date, so that they stay in place when the sample grows.
+    Dated(IndexMap<String, f64>),
 }
 
 impl Conditions {
@@ -32,8 +42,8 @@ impl Conditions {
 /// Telling the two forms apart first keeps a source's own complaints, which `untagged` would lose.
 impl<'de> Deserialize<'de> for Conditions {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        const FORMS: &str =
-            "expected a source, or series with lists of numbers: { \"US.rate\" = [1.5, 1.25] }";
+        const FORMS: &str = "expected a source, or series with their numbers in a list or by \
+                             date: { \"US.rate\" = [1.5, 1.25], oil = { 2020Q3 = -10 } }";
         let written = Value::deserialize(deserializer)?;
         let is_located = |key: &str| written.get(key).is_some_and(|value| !value[0].is_number());
         if written.is_object() && !["path", "job", "stack"].into_iter().any(is_located) {

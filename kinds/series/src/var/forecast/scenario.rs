@@ -4,13 +4,13 @@ use std::collections::BTreeMap;
 
 use indexmap::IndexMap;
 use isard_engine::Fault;
-use isard_engine::data::{Group, Loader, Selection, Sources};
+use isard_engine::data::{Date, Group, Loader, Selection, Sources};
 use isard_engine::fault::counted;
 use isard_models::var::Assumption;
 use isard_tables::{Period, Value};
 use serde::{Deserialize, Serialize};
 
-use super::keys::Conditions;
+use super::keys::{Conditions, Path};
 use crate::var::names::{KeyColumns, SeriesNames, describe};
 
 const KEY: &str = "forecast.conditions";
@@ -194,26 +194,47 @@ fn read(source: &Sources, loader: &mut Loader, keys: &KeyColumns) -> Result<Vec<
 }
 
 fn from_paths(
-    paths: &IndexMap<String, Vec<f64>>,
+    paths: &IndexMap<String, Path>,
     names: &SeriesNames,
     last_date: Period,
 ) -> Result<Vec<Written>, Fault> {
     let mut written = Vec::new();
-    for (name, values) in paths {
+    for (name, path) in paths {
+        let values: Vec<(Period, f64)> = match path {
+            Path::List(values) => {
+                (1..).map(|ahead| last_date.offset(ahead)).zip(values.iter().copied()).collect()
+            }
+            Path::Dated(values) => values
+                .iter()
+                .map(|(date, &value)| Ok((date_like(last_date, date, name)?, value)))
+                .collect::<Result<_, Fault>>()?,
+        };
         if values.is_empty() {
             return Err(Fault::key(KEY, format!("gives `{name}` an empty list of values.")));
         }
         let (unit, variable) = names.split(name);
-        written.extend((1..).zip(values).map(|(ahead, &value)| Written {
-            place: format!("value {ahead} of `{name}`"),
+        written.extend((1..).zip(values).map(|(place, (date, value))| Written {
+            place: format!("value {place} of `{name}`"),
             group: Group::default(),
             unit: unit.clone(),
             variable: variable.to_owned(),
-            date: last_date.offset(ahead),
+            date,
             value,
         }));
     }
     with_values(written)
+}
+
+/// A full date stands for the period of the `sample` that holds it, as it does in a file.
+fn date_like(sample: Period, text: &str, series: &str) -> Result<Period, Fault> {
+    let Ok(Date(date)) = Date::deserialize(serde_json::Value::from(text)) else {
+        let complaint = format!(
+            "gives `{series}` a value for {text:?}, which is no date like {sample}. If that is a \
+             variable, put the whole name in quotes: \"{series}.{text}\"."
+        );
+        return Err(Fault::key(KEY, complaint));
+    };
+    Ok(if date.frequency().is_daily() { date.start_in(sample.frequency()) } else { date })
 }
 
 fn with_values(written: Vec<Written>) -> Result<Vec<Written>, Fault> {

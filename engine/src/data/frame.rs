@@ -5,8 +5,8 @@ use std::fmt;
 use std::sync::Arc;
 
 use isard_tables::{
-    Calendar, Column, Error, Expr, Fault, Index, Key, Levels, Period, Table, Timeline, Unadjusted,
-    Unmatched, Value,
+    Calendar, Column, ColumnKind, Error, Expr, Fault, Index, Key, Levels, Period, Table, Timeline,
+    Unadjusted, Unmatched, Value,
 };
 use serde::{Deserialize, Serialize};
 
@@ -115,6 +115,12 @@ impl Frame {
         let needs = self.context.needs([name]);
         let parameter = |input: &str| input != name && self.context.parameters.contains_key(input);
         needs.inputs.iter().all(|input| self.all.table.get(input).is_some() || parameter(input))
+    }
+
+    /// Whether the source holds this column as text, even if its cells read as numbers.
+    pub fn holds_text(&self, name: &str) -> bool {
+        let is_redefined = self.context.definitions.iter().any(|(defined, _)| defined == name);
+        !is_redefined && self.all.table.get(name).is_some_and(|it| it.kind() == ColumnKind::Text)
     }
 
     pub fn column(&self, name: &str) -> Result<Column, Error> {

@@ -13,6 +13,8 @@ struct Tally {
     undefined: usize,
     /// Missing in the data.
     blank: usize,
+    /// Whether codes were taken for quantities.
+    is_codes: bool,
 }
 
 impl Tally {
@@ -31,7 +33,18 @@ impl Undefined {
         tally.blank += lacking.saturating_sub(undefined);
     }
 
+    pub(super) fn add_codes(&mut self, atom: &str) {
+        self.0.entry(atom.to_owned()).or_default().is_codes = true;
+    }
+
     pub(crate) fn warn(self, frame: &Frame, loader: &mut Loader) {
+        for (atom, _) in self.0.iter().filter(|(_, tally)| tally.is_codes) {
+            loader.warn(format!(
+                "{}: `{atom}` holds codes or categories, and was given one slope, as a number. \
+                 For a dummy for each, write factor({atom}). If it is a number, write I({atom} + 0).",
+                frame.title()
+            ));
+        }
         for (atom, tally) in self.0.iter().filter(|(_, tally)| tally.undefined > 0) {
             let (count, rows) = (tally.undefined / tally.repeats(frame), frame.rows());
             loader.warn(format!(

@@ -51,6 +51,9 @@ impl<'a> Values<'a> {
             }
             let mut factors = numbers(atom, frame, undefined)
                 .map_err(|error| advise_dummies(error, atom, product, frame))?;
+            if are_codes(atom, &factors, frame) {
+                undefined.add_codes(&atom.text);
+            }
             for (factor, so_far) in factors.iter_mut().zip(values.numbers.iter().flatten()) {
                 *factor *= so_far;
             }
@@ -140,9 +143,21 @@ impl<'a> Values<'a> {
         if profile.iter().any(|(level, _)| matches!(level.key(), Key::Text(_))) {
             profile.clear();
         }
+        drop_remote_references(&mut profile);
         let factor = Factor::from_codes(pick(&columns, &crossed.codes));
         Ok(Columns { term: Term::Dummies { factor, scale }, names, profile })
     }
+}
+
+/// Units that are never treated are often given a level such as -1000, as a second reference. It
+/// is no point in time, and would squeeze the others into a corner of the chart.
+fn drop_remote_references(profile: &mut Vec<(Value, Option<usize>)>) {
+    let estimated = profile.iter().filter(|(_, column)| column.is_some());
+    let mut levels = estimated.filter_map(|(level, _)| level.as_number());
+    let (Some(lowest), Some(highest)) = (levels.next(), levels.next_back()) else { return };
+    let margin = 2.0 * (highest - lowest);
+    let near = lowest - margin..=highest + margin;
+    profile.retain(|(level, _)| level.as_number().is_none_or(|level| near.contains(&level)));
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -250,6 +265,17 @@ pub(super) fn count_missing(numbers: &[f64]) -> usize {
 
 pub(super) fn drop_missing(numbers: &[f64], rows: &mut Vec<u32>) {
     rows.retain(|&row| numbers[row as usize].is_finite());
+}
+
+/// Whether a term is digits that its source holds as text, as an R factor of years is. A dummy
+/// is the same either way, and a labelled Stata variable is a number in Stata too.
+fn are_codes(atom: &Atom, numbers: &[f64], frame: &Frame) -> bool {
+    let Some(name) = atom.expression.as_name().filter(|name| frame.holds_text(name)) else {
+        return false;
+    };
+    let Ok(cells) = frame.column(name) else { return false };
+    let is_digits = |cell: Value| cell.to_string().bytes().all(|byte| byte.is_ascii_digit());
+    numbers.iter().any(|&number| number > 1.0) && cells.values().take(1000).all(is_digits)
 }
 
 fn advise_dummies(error: Error, atom: &Atom, product: &Product, frame: &Frame) -> Error {

@@ -49,6 +49,21 @@ fn an_event_study_draws_its_reference_at_0() {
 }
 
 #[test]
+fn an_event_study_does_not_draw_the_level_of_the_never_treated() {
+    let ran = dated("formula = 'y ~ i(if(firm < 6, -1000, year - 2003), ref = c(-3, -1000))'");
+    let Body::Chart(chart) = exhibit(&ran, "event_study").body else { panic!("it is a chart") };
+    let levels: Vec<f64> = chart.points().map(|point| point.x).collect();
+    assert_eq!(levels, [-3.0, -2.0, -1.0, 0.0, 1.0, 2.0, 3.0, 4.0]);
+}
+
+#[test]
+fn codes_that_get_one_slope_are_warned_of() {
+    let is_warned = |formula| warns(&fit(formula), "holds codes or categories");
+    assert!(is_warned("y ~ firm") && is_warned("y ~ x:firm"));
+    assert!(!is_warned("y ~ year + factor(firm)") && !is_warned("y ~ I(firm + 0) | year"));
+}
+
+#[test]
 fn a_new_column_gives_way_to_a_group_of_its_name() {
     let ran = run(&panel("by = 'rmse'", "formula = 'y ~ x'\n[columns]\nrmse = 'g'")).unwrap();
     assert_eq!(texts(&ran, "fit", "rmse"), ["a", "b"]);

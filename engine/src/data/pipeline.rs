@@ -376,7 +376,16 @@ fn wanted_columns(
                         .chain(context.parameters.keys());
                     let defined = defined.map(String::as_str).filter(|defined| *defined != name);
                     let known: Vec<&str> = header.iter().copied().chain(defined).collect();
-                    unknown_column(name, expression, &known)
+                    let error = unknown_column(name, expression, &known);
+                    // The job names the main table's columns, and other tables must follow.
+                    if !selection.takes_filter && expression.as_name() == Some(name) {
+                        Error::new(format!(
+                            "{error} If this table calls it otherwise, rename its column: \
+                             {{ path = …, columns = {{ {name:?} = \"its name\" }} }}."
+                        ))
+                    } else {
+                        error
+                    }
                 }
                 _ => continue,
             };

@@ -3,11 +3,11 @@
 use serde_path_to_error::Segment;
 use toml::de::{DeTable, DeValue};
 
-use super::document;
 use super::text::JobText;
+use super::{document, schema};
 use crate::Fault;
 use crate::fault::choices;
-use crate::registry::SpecError;
+use crate::registry::{AnyKind, SpecError};
 
 /// How serde names types, and how a user would.
 const TYPES: [(&str, &str); 20] = [
@@ -34,15 +34,11 @@ const TYPES: [(&str, &str); 20] = [
 ];
 
 pub(super) fn explain_within(section: &str, error: SpecError) -> Fault {
-    explain(section, error, &|_| None)
+    explain(section, error, None)
 }
 
-/// `rightful_place` says where an unknown key goes, if another section takes it.
-pub(super) fn explain(
-    section: &str,
-    error: SpecError,
-    rightful_place: &dyn Fn(&str) -> Option<String>,
-) -> Fault {
+/// The `kind`'s schema says where an unknown key goes, and what a missing section must hold.
+pub(super) fn explain(section: &str, error: SpecError, kind: Option<&dyn AnyKind>) -> Fault {
     let key = error.path().iter().fold(section.to_owned(), |key, segment| match segment {
         Segment::Seq { index } => document::joined(&key, &index.to_string()),
         Segment::Map { key: name } => document::joined(&key, name),
@@ -63,13 +59,21 @@ pub(super) fn explain(
         }
         let remedy = match word {
             "seed" | "kind" | "title" => format!("Put `{word}` at the top, before any [section]."),
-            _ => rightful_place(word).unwrap_or_else(|| choices(word, &known)),
+            _ => kind
+                .and_then(|kind| schema::rightful_place(kind, word))
+                .unwrap_or_else(|| choices(word, &known)),
         };
         Fault::key(key, format!("is an unknown key. {remedy}"))
     } else if message.starts_with("unknown variant") {
         Fault::key(key, format!("is {word:?}, which is unknown. {}", choices(word, &known)))
     } else if message.starts_with("missing field") {
-        Fault::key(document::joined(&key, word), "is missing, and has no default. Add it.")
+        let key = document::joined(&key, word);
+        let needs = kind.map(|kind| schema::required_keys(kind, &key)).unwrap_or_default();
+        let with = if needs.is_empty() { needs } else { format!(", with {needs}") };
+        Fault::key(key, format!("is missing, and has no default. Add it{with}."))
+    } else if message.starts_with("invalid type: map, expected a sequence") {
+        let remedy = format!("If its items are tables, head each of them with [[{key}]].");
+        Fault::key(key, format!("is a table, and must be a list. {remedy}"))
     } else if message.starts_with("invalid type") || message.starts_with("invalid value") {
         let message = match message.split_once(", expected struct") {
             Some((found, _)) => format!("{found}, expected a table"),

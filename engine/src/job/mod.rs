@@ -343,7 +343,7 @@ impl Points<'_> {
 }
 
 fn explain(kind: &dyn AnyKind, error: registry::SpecError) -> Fault {
-    messages::explain("", error, &|key| schema::rightful_place(kind, key))
+    messages::explain("", error, Some(kind))
 }
 
 fn hash(document: &impl Serialize) -> Key {

@@ -87,3 +87,11 @@ pub(super) fn rightful_place(kind: &dyn AnyKind, key: &str) -> Option<String> {
     (!sections.is_empty())
         .then(|| format!("The key `{key}` belongs under [{}].", sections.join("] or [")))
 }
+
+/// The keys without which this kind takes no `section`, as a message lists them.
+pub(super) fn required_keys(kind: &dyn AnyKind, section: &str) -> String {
+    let whole = of_kind(kind, &mut generator());
+    let required = whole["properties"][section]["required"].as_array().into_iter().flatten();
+    let keys = required.filter_map(Json::as_str).map(|key| format!("`{section}.{key}`"));
+    keys.collect::<Vec<_>>().join(", ")
+}

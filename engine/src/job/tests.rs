@@ -52,6 +52,15 @@ fn a_wrong_value_is_refused_in_the_words_of_the_file() {
 }
 
 #[test]
+fn a_missing_section_names_its_keys_and_a_list_of_tables_its_brackets() {
+    let text = JOB.replace("[data]\ntable = \"rows.csv\"\n", "");
+    let job = JobText { name: "job.toml".into(), text, overrides: Vec::new() };
+    let message = JobFile::parse(KINDS, job).err().expect("a refusal").to_string();
+    assert!(message.ends_with("Add it, with `data.table`."), "{message}");
+    assert_refused("[data.crosswalks]\ntable = 'a.csv'", &[], &["with [[data.crosswalks]]"]);
+}
+
+#[test]
 fn a_key_in_the_wrong_section_is_sent_to_its_own() {
     assert_refused("[output]\nfilter = 'w'", &[], &["line 9", "belongs under [data]"]);
     assert_refused("", &["data.level=0.9"], &["belongs under [output]"]);

@@ -250,3 +250,14 @@ fn each_refusal_names_its_cause() {
 fn the_example_gives_its_locked_results() {
     isard_engine::testing::check_example::<Gvar>(env!("CARGO_MANIFEST_DIR"));
 }
+
+#[test]
+fn a_key_that_a_second_table_calls_otherwise_is_refused_with_how_to_rename_it() {
+    let (panel, places) = (whole(&["tea"]), PLACES.replace("city", "town"));
+    let files = [("job.toml", JOB), ("panel.csv", &panel), ("places.csv", &places)];
+    let run = |keys: &[&str]| Harness::of::<Gvar>().run_with(&files, keys);
+    let refusal = |keys| run(keys).err().expect("a refusal");
+    assert!(refusal(&[]).contains("columns = { \"city\" = "), "{}", refusal(&[]));
+    assert!(run(&["data.places={path='places.csv', columns={city='town'}}"]).is_ok());
+    assert!(!refusal(&["data.unit=cty"]).contains("rename"));
+}

@@ -30,7 +30,7 @@ pub(crate) fn main_table(folder: &Path, format: Format) -> Option<String> {
     Some(format!("{}\n{}", printable(name), aligned(&table, width.into())))
 }
 
-/// Columns that do not fit go on below, beside the first one again.
+/// Columns that do not fit go on below, beside the rows' labels again.
 fn aligned(table: &Table, width: usize) -> String {
     let columns = table.columns().map(|(name, column)| {
         let cells: Vec<String> =
@@ -40,7 +40,7 @@ fn aligned(table: &Table, width: usize) -> String {
         cells.iter().map(|cell| pad_str(cell, width, side, None).into_owned()).collect::<Vec<_>>()
     });
     let columns: Vec<Vec<String>> = columns.collect();
-    let Some((first, others)) = columns.split_first() else { return String::new() };
+    let Some((first, others)) = labels(&columns, width / 2) else { return String::new() };
     let mut blocks = vec![first.clone()];
     for column in others {
         let used = measure_text_width(&blocks[blocks.len() - 1][0]);
@@ -55,6 +55,20 @@ fn aligned(table: &Table, width: usize) -> String {
     let text =
         |lines: &Vec<String>| lines.iter().flat_map(|line| [line.trim_end(), "\n"]).collect();
     blocks.iter().map(text).collect::<Vec<String>>().join("\n")
+}
+
+/// The first columns joined, as many as tell the rows apart within `room`, and the other columns.
+fn labels(columns: &[Vec<String>], room: usize) -> Option<(Vec<String>, &[Vec<String>])> {
+    let (first, mut others) = columns.split_first()?;
+    let mut labels = first.clone();
+    while let [next, rest @ ..] = others
+        && (1..labels.len()).any(|row| labels[1..row].contains(&labels[row]))
+        && measure_text_width(&labels[0]) + GAP.len() + measure_text_width(&next[0]) <= room
+    {
+        labels.iter_mut().zip(next).for_each(|(label, cell)| label.extend([GAP, cell]));
+        others = rest;
+    }
+    Some((labels, others))
 }
 
 fn shown(cell: Value) -> String {
@@ -87,5 +101,15 @@ mod tests {
         assert_eq!(aligned(&table, 24), wide);
         let narrow = aligned(&table, 23);
         assert!(narrow.ends_with("0.25\n\nterm         p\n東京  3.21e-12\n [2J\n"), "{narrow}");
+    }
+
+    #[test]
+    fn what_goes_on_below_repeats_every_column_that_names_its_rows() {
+        let table = Table::new()
+            .with("g", vec!["a", "a"])
+            .with("t", vec!["x", "y"])
+            .with("low", vec![1.0, 2.0])
+            .with("high", vec![3.0, 4.0]);
+        assert!(aligned(&table, 10).ends_with("\n\ng  t  high\na  x     3\na  y     4\n"));
     }
 }

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -35,6 +36,13 @@ def warn(message: str) -> None:
     while frame.f_back and frame.f_globals.get("__package__") == __package__:
         level, frame = level + 1, frame.f_back
     warnings.warn(message, JobWarning, stacklevel=level)
+
+
+def reworded(message: str) -> str:
+    """The binary's message, without the files that this module wrote and the user never saw."""
+    message = re.sub(r"python-job\.toml(, line \d+|, with --set)?: ", "", message)
+    frame = r"\bframe-([\w.-]+?)(?:\.path)?\.parquet(?: \(`\1`\))?"
+    return re.sub(frame, r"the data frame `\1`", message)
 
 
 def call(arguments: Iterable[str], options: Mapping[str, Any], *, warns: bool = True) -> str:
@@ -71,7 +79,7 @@ def call(arguments: Iterable[str], options: Mapping[str, Any], *, warns: bool = 
             process.wait()
             raise
         if (code := process.wait()) not in (0, EXIT_WITH_FAILURES):
-            raise JobError(errors or f"isard ended with the exit code {code}.", code)
+            raise JobError(reworded(errors) or f"isard ended with the exit code {code}.", code)
         output.seek(0)
         return output.read()
 
@@ -106,15 +114,14 @@ def _flags(options: Mapping[str, Any]) -> Iterator[str]:
 
 def _follow(log: Iterable[str]) -> str:
     """Shows progress and warnings until the log ends, and returns its errors."""
-    errors, bar = [], None
+    errors, unlogged, bar = [], "", None
     try:
         for line in log:
             try:
                 entry = json.loads(line)
                 level, message = entry["level"], entry["message"]
             except (ValueError, KeyError, TypeError):
-                # A mistake in the options is reported before logging starts.
-                errors.append(line.rstrip().removeprefix("error: "))
+                unlogged += line
                 continue
             if entry.get("target") == PROGRESS_TARGET:
                 if bar is None:
@@ -124,11 +131,19 @@ def _follow(log: Iterable[str]) -> str:
             elif level == "ERROR":
                 errors.append(message)
             else:
-                warn(message)
+                warn(reworded(message))
     finally:
         if bar is not None:
             bar.close()
-    return "\n".join(errors).strip()
+    return "\n".join([*errors, _about_options(unlogged)]).strip()
+
+
+def _about_options(text: str) -> str:
+    """A mistake in the options is reported before logging starts, as if typed in a shell."""
+    if not text.startswith("error: "):
+        return text
+    text = re.split(r"\n(?:Usage:|For more information)", text.removeprefix("error: "))[0]
+    return re.sub(r"(?<=[ '])--([a-z-]+)(?: <\w+>)?", lambda it: it[1].replace("-", "_"), text)
 
 
 def _progress_bar() -> Any:

@@ -35,12 +35,21 @@ def library_of(value: Any) -> Library | None:
     return "pyarrow" if isinstance(value, pa.Table | pa.RecordBatch) else None
 
 
+def is_series(value: Any) -> bool:
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(value, pandas.Series)
+
+
+def has_keys(frame: Frame) -> bool:
+    """Whether the index of a pandas frame or series does more than number its rows."""
+    return any(frame.index.names) or frame.index.dtype.kind != "i"
+
+
 def to_arrow(frame: Frame) -> pa.Table:
     """A pandas index becomes columns, unless it only numbers the rows."""
     try:
         if library_of(frame) == "pandas":
-            is_key = any(frame.index.names) or frame.index.dtype.kind != "i"
-            return pa.Table.from_pandas(frame, preserve_index=is_key)
+            return pa.Table.from_pandas(frame, preserve_index=has_keys(frame))
         if library_of(frame) == "polars":
             return frame.lazy().collect().to_arrow()
         return pa.table(frame)
@@ -142,7 +151,9 @@ def _plain(column: pa.ChunkedArray) -> pa.ChunkedArray:
         return pa.chunked_array([pa.DictionaryArray.from_arrays(codes, pa.array(list(words)))])
     if pa.types.is_dictionary(kind) and not pa.types.is_string(kind.value_type):
         values = [chunk.dictionary.take(chunk.indices) for chunk in column.chunks]
-        return _plain(pa.chunked_array(values, kind.value_type))
+        decoded = pa.chunked_array(values, kind.value_type)
+        # As text they are codes, which a regression warns of taking for quantities.
+        return decoded.cast(pa.string()) if pa.types.is_integer(decoded.type) else _plain(decoded)
     if _is_intraday(column):
         return _instants(column)
     if pa.types.is_timestamp(kind) and kind.tz:

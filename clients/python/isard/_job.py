@@ -40,6 +40,12 @@ class Attachments:
         return [path, f"--attached={self.folder}", *sets]
 
     def _document(self, job: Mapping[str, Any]) -> str:
+        if _frames.library_of(job.get("data")):
+            raise JobError(
+                "`data` is a data frame, and must be a dict that names it, as in "
+                '{"table": frame} or {"panel": frame}.'
+            )
+        job = {name: _with_index(keys, name) for name, keys in job.items()}
         sections = {name: keys for name, keys in job.items() if isinstance(keys, Mapping)}
         lines = self._entries({key: job[key] for key in job if key not in sections}, "")
         for name, keys in sections.items():
@@ -47,11 +53,12 @@ class Attachments:
         return "\n".join(lines) + "\n"
 
     def _entries(self, table: Mapping[str, Any], prefix: str) -> list[str]:
-        given = ((str(key), value) for key, value in table.items() if value is not None)
+        given = ((_spelled(key), value) for key, value in table.items() if value is not None)
         return [f"{_key(key)} = {self._value(value, prefix + key)}" for key, value in given]
 
     def _value(self, value: Any, key: str) -> str:
         """`value` as TOML on one line, which `--set` needs."""
+        value = _with_index(value, key)
         if isinstance(value, str | os.PathLike):
             return _text(str(os.fspath(value)))
         if _frames.library_of(value):
@@ -61,8 +68,8 @@ class Attachments:
             if is_daily and not key.endswith(".path"):
                 return self._value({"path": name, "frequency": "day"}, key)
             return _text(name)
-        if isinstance(value, datetime.date) or type(value).__name__ == "Period":
-            return _text(str(value)[:10])
+        if _is_date(value):
+            return _text(_spelled(value))
         if isinstance(value, bool):
             return json.dumps(value)
         if isinstance(value, numbers.Integral):
@@ -86,6 +93,30 @@ class Attachments:
 def attachments() -> Iterator[Attachments]:
     with tempfile.TemporaryDirectory(prefix="isard-job-") as folder:
         yield Attachments(Path(folder))
+
+
+def _with_index(value: Any, key: str) -> Any:
+    """A pandas series as a source or a dict, since as a list it would lose its dates or names."""
+    if not _frames.is_series(value):
+        return value
+    # A condition's whole numbers are years, unless they count its values from 0.
+    is_dated = key.startswith("forecast.conditions.") and list(value.index) != [*range(len(value))]
+    if not (_frames.has_keys(value) or is_dated):
+        return value
+    if key.startswith("data."):
+        return value.to_frame()
+    if value.index.has_duplicates:
+        raise JobError(f"`{key}` is a series whose index repeats. For a list, give its `tolist()`.")
+    return value.to_dict()
+
+
+def _is_date(value: Any) -> bool:
+    return isinstance(value, datetime.date) or type(value).__name__ == "Period"
+
+
+def _spelled(value: Any) -> str:
+    """A time is its day, and a week its first day."""
+    return str(value)[:10] if _is_date(value) else str(value)
 
 
 def _key(name: str) -> str:

@@ -7,6 +7,7 @@ import html
 import json
 import shutil
 import tempfile
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -14,7 +15,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from . import _frames
-from ._command import warn
+from ._command import reworded, warn
 
 MOST_WARNINGS = 20
 
@@ -40,11 +41,12 @@ class Result:
             raise KeyError(f"the result has no table {name!r}, only {list(self.tables)}")
         return self.tables[name]
 
-    def __contains__(self, name: str) -> bool:
-        return name in self.tables
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.tables)
 
     def __repr__(self) -> str:
-        sizes = [f"{name} ({len(table):,} rows)" for name, table in self.tables.items()]
+        counts = ((name, len(table)) for name, table in self.tables.items())
+        sizes = [f"{name} ({rows:,} row{'' if rows == 1 else 's'})" for name, rows in counts]
         failed = [f"{len(self.failures):,} failed"] if len(self.failures) else []
         return f"<isard.Result {self.id}: {', '.join(sizes + failed)}>"
 
@@ -98,7 +100,8 @@ def _scratch() -> str:
 def take(folder: Path, inputs: _frames.Inputs) -> Delivered:
     """Reads the results in one of our own folders, and removes its tables from the disk."""
     run = json.loads((folder / "run.json").read_text(encoding="utf-8"))
-    delivered = Delivered(inputs.library, run["id"], warnings=run["warnings"], tasks=run["tasks"])
+    delivered = Delivered(inputs.library, run["id"], tasks=run["tasks"])
+    delivered.warnings = [reworded(warning) for warning in run["warnings"]]
     delivered.report = folder / "report.html"
     every_type: dict[str, str] = {}
     for name, described in run["tables"].items():

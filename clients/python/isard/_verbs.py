@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from . import _result
-from ._command import call
+from ._command import call, reworded
 from ._frames import Inputs
 from ._job import Attachments, Job, attachments
 from ._result import Delivered, Result
@@ -33,7 +33,7 @@ def run(job: Job, *, set: Mapping[str, Any] | None = None, **options: Any) -> Re
 def check(job: Job, *, set: Mapping[str, Any] | None = None) -> str:
     """Validates a job and its data, and returns the text of its plan. Computes nothing."""
     with attachments() as attached:
-        return call(["check", *attached.arguments(job, set)], {})
+        return reworded(call(["check", *attached.arguments(job, set)], {}))
 
 
 def refresh(
@@ -46,7 +46,7 @@ def refresh(
 
 
 def fetch(id: str, **options: Any) -> Result:
-    """Returns a finished job's result, from the `store` alone."""
+    """Returns the result of a finished job or of a vintage, from the `store` alone."""
     return _collect(["fetch", id], options, Inputs()).result()
 
 

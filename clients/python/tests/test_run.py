@@ -90,16 +90,63 @@ def test_refresh_publishes_only_when_the_frame_changed():
     assert pathlib.Path("published/vintages", first, "coefficients.csv").exists()
     assert isard.refresh(regression(sample()), publish="published") is None
     assert isard.refresh(regression(sample(62)), publish="published") not in (None, first)
+    assert isard.fetch(first)["fit"].n.sum() == 60
 
 
 def test_a_refusal_raises_with_its_message():
     with pytest.raises(isard.JobError, match="`z`") as caught:
         isard.run(regression(sample(), formula="y ~ z"))
     assert caught.value.exit_code == 2
-    with pytest.raises(isard.JobError, match="--thread"):
+    with pytest.raises(isard.JobError, match=r"(?s)'thread'.*'threads'$"):
         isard.run(regression(sample()), thread=1)
     with pytest.raises(isard.JobError, match="one type"):
         isard.run(regression(pd.DataFrame({"x": [1, "a"]})))
+
+
+def test_messages_name_keys_and_not_the_files_that_the_module_wrote():
+    with pytest.raises(isard.JobError, match=r"^the data frame `data.table`, for `log\(z\)`: "):
+        isard.run(regression(sample(), formula="y ~ log(z)"))
+    with pytest.raises(isard.JobError, match=r"^`model.formula` is wrong"):
+        isard.run(regression(sample(), formula="y ~"))
+    with pytest.raises(isard.JobError, match='"table": frame'):
+        isard.run(regression(sample()) | {"data": sample()})
+
+
+def test_categories_that_get_one_slope_are_warned_of():
+    frame = sample().assign(size=pd.Categorical([1, 2, 10] * 20))
+    with pytest.warns(isard.JobWarning, match=r"factor\(size\)"):
+        isard.run(regression(frame, formula="y ~ size"))
+    terms = isard.run(regression(frame, formula="y ~ factor(size)"))["coefficients"].term
+    assert list(terms[1:3]) == ["factor(size)[2]", "factor(size)[10]"]
+
+
+@pytest.mark.parametrize(
+    "dates",
+    [
+        pd.period_range("2001-01", periods=40, freq="M"),
+        pd.date_range("2001-01-01", periods=40, freq="QE"),
+        pd.RangeIndex(1980, 2020),
+    ],
+)
+def test_a_series_keeps_its_dates_as_a_source_and_as_a_scenario(dates):
+    random = np.random.default_rng(1)
+    index = pd.MultiIndex.from_product([list("abcd"), dates[:36]], names=["place", "date"])
+    data = {
+        "panel": pd.Series(random.normal(size=len(index)), index, name="x"),
+        "national": pd.Series(random.normal(size=36), dates[:36].rename("date"), name="oil"),
+    }
+    job = {
+        "kind": "gvar",
+        "data": data | {"unit": "place", "time": "date"},
+        "variables": pd.Series({"x": "x"}),
+        "national": {"oil": "oil"},
+        "model": {"weights": {"scheme": "none"}},
+        "forecast": {"horizon": 4, "conditions": {"oil": pd.Series([5.0, 7.0], dates[38:])}},
+    }
+    result = isard.run(job)
+    oil = result["forecasts"].query("variable == 'oil'")["conditional"]
+    assert list(oil[2:]) == pytest.approx([5, 7]) and abs(oil.iloc[0]) < 3
+    assert "forecasts" in result and list(result) == list(result.tables)
 
 
 def test_warnings_are_pythons_and_a_failed_group_is_in_failures():

@@ -11,6 +11,24 @@ job_warning <- function(...) {
   warning(warningCondition(paste0(...), class = "isard_job_warning"))
 }
 
+# The binary's messages, without the files that this package wrote and the user never saw.
+reworded <- function(messages) {
+  messages <- gsub("r-job\\.toml(, line [0-9]+|, with --set)?: ", "", messages)
+  frame <- "\\bframe-([\\w.-]+?)(?:\\.path)?\\.parquet(?: \\(`\\1`\\))?"
+  messages <- gsub(frame, "the data frame `\\1`", messages, perl = TRUE)
+  sub("must be a list(, such as|\\. If its items).*", "must be a list(), without names.", messages)
+}
+
+# A mistake in the options is reported before logging starts, as if typed in a shell.
+about_options <- function(lines) {
+  if (length(lines) == 0 || !startsWith(lines[1], "error: ")) return(lines)
+  lines <- lines[cumsum(grepl("^(Usage:|For more information)", lines)) == 0]
+  found <- gregexpr("(?<=[ '])--[a-z-]+( <\\w+>)?", lines, perl = TRUE)
+  as_argument <- function(flags) chartr("-", "_", gsub("^--| .*", "", flags))
+  regmatches(lines, found) <- lapply(regmatches(lines, found), as_argument)
+  sub("^error: ", "", lines)
+}
+
 binary <- function() {
   path <- Sys.which(Sys.getenv("ISARD_BINARY", "isard"))
   if (!nzchar(path)) {
@@ -52,18 +70,17 @@ call_isard <- function(arguments, options = list(), warns = TRUE) {
     ISARD_TOKEN = options[["token"]]
   )
   options[["token"]] <- NULL
-  errors <- character()
+  errors <- unlogged <- character()
   shows_progress <- FALSE
   follow <- function(line, process) {
     entry <- if (startsWith(line, "{")) jsonlite::parse_json(line)
     if (is.null(entry)) {
-      # A mistake in the options is reported before logging starts.
-      errors <<- c(errors, sub("^error: ", "", line))
+      unlogged <<- c(unlogged, line)
     } else if (entry$level == "ERROR") {
-      errors <<- c(errors, entry$message)
+      errors <<- c(errors, reworded(entry$message))
     } else if (entry$target != "isard::progress") {
       # R would hold a warning back until the job ends, and this one may say why it waits.
-      if (warns) job_warning(entry$message) else message(entry$message)
+      if (warns) job_warning(reworded(entry$message)) else message(entry$message)
     } else if (interactive()) {
       shows_progress <<- TRUE
       cat(sprintf("\r%3.0f%%  %-60.60s", 100 * entry$fraction, entry$message), file = stderr())
@@ -75,6 +92,7 @@ call_isard <- function(arguments, options = list(), warns = TRUE) {
     env = variables, error_on_status = FALSE, stderr_line_callback = follow, encoding = "UTF-8"
   )
   if (!ended$status %in% c(0L, exit_with_failures)) {
+    errors <- c(errors, about_options(unlogged))
     if (length(errors) == 0) errors <- paste0("isard ended with the exit code ", ended$status, ".")
     job_error(trimws(paste(errors, collapse = "\n")), exit_code = ended$status)
   }

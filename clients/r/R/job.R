@@ -30,6 +30,9 @@ job_arguments <- function(attached, job, changes) {
 }
 
 toml_document <- function(job, attached) {
+  if (is.data.frame(job[["data"]])) {
+    job_error("`data` is a data frame, and must be a list that names it, as in list(table = frame).")
+  }
   job <- job[lengths(job) > 0]
   is_section <- vapply(job, function(value) !is.null(names(value)), TRUE)
   sections <- lapply(names(job)[is_section], function(name) {
@@ -48,6 +51,7 @@ toml_entries <- function(table, prefix, attached) {
 
 # On one line, which `--set` needs. A vector of one is a single value, unless it is in I().
 toml_value <- function(value, key, attached) {
+  refuse_what_would_change(value, key)
   if (is.data.frame(value)) {
     # Named by its key, so that the same job has the same text in every session.
     name <- paste0("frame-", gsub("[^[:alnum:]_.]", "-", key), ".parquet")
@@ -56,11 +60,7 @@ toml_value <- function(value, key, attached) {
     is_told <- is_daily(value) && !endsWith(key, ".path")
     return(toml_value(if (is_told) list(path = name, frequency = "day") else name, key, attached))
   }
-  if (is.language(value)) {
-    is_one_sided <- inherits(value, "formula") && length(value) == 2
-    lines <- deparse(if (is_one_sided) value[[2]] else value, width.cutoff = 500L)
-    return(toml_text(paste(trimws(lines), collapse = " ")))
-  }
+  if (is.language(value)) return(toml_text(formula_text(value, key)))
   if (!is.null(names(value))) {
     entries <- toml_entries(value, paste0(key, "."), attached)
     return(paste("{", paste(entries, collapse = ", "), "}"))
@@ -84,6 +84,20 @@ toml_value <- function(value, key, attached) {
   }
   if (length(items) == 1 && !inherits(value, "AsIs")) return(unname(items))
   paste0("[", paste(items, collapse = ", "), "]")
+}
+
+# As a list of values or a table of keys, each of these would mean something else.
+refuse_what_would_change <- function(value, key) {
+  complaint <- if (inherits(value, "isard_result")) {
+    "a whole result. Give one of its tables, as in result$coefficients."
+  } else if (inherits(value, c("ts", "zoo"))) {
+    "a time series, whose dates would be lost. Give a data frame, or c(\"2020Q1\" = 1.5)."
+  } else if (is.matrix(value)) {
+    "a matrix. Give a data frame or a vector."
+  } else if (is.data.frame(value) && nrow(value) == 0) {
+    "a data frame without rows."
+  }
+  if (!is.null(complaint)) job_error("`", key, "` is ", complaint)
 }
 
 # With the fewest digits that read back exactly.

@@ -47,7 +47,7 @@ take_results <- function(folder, samples) {
     id = run$id,
     tables = if (length(types) > 0) Map(read, types, paths) else list(),
     failures = failures,
-    warnings = as.character(run$warnings),
+    warnings = reworded(as.character(run$warnings)),
     tasks = run$tasks,
     report = file.path(folder, "report.html")
   )
@@ -75,8 +75,8 @@ as_result <- function(delivered) {
 
 print.isard_result <- function(x, ...) {
   cat("isard job ", x$id, "\n", sep = "")
-  cat(sprintf("  $%s: %d rows\n", names(x$tables), vapply(x$tables, nrow, 0L)), sep = "")
-  if (nrow(x$failures) > 0) cat("  $failures: ", nrow(x$failures), " rows\n", sep = "")
+  rows <- vapply(c(x$tables, if (nrow(x$failures) > 0) list(failures = x$failures)), nrow, 0L)
+  cat(sprintf("  $%s: %d row%s\n", names(rows), rows, ifelse(rows == 1, "", "s")), sep = "")
   cat("  $report: ", x$report, "\n", sep = "")
   invisible(x)
 }

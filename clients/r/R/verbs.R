@@ -10,7 +10,7 @@ isard_run <- function(job, set = list(), ...) {
 isard_check <- function(job, set = list()) {
   attached <- new_attachments()
   on.exit(discard(attached))
-  plan <- call_isard(c("check", job_arguments(attached, job, set)))
+  plan <- reworded(call_isard(c("check", job_arguments(attached, job, set))))
   cat(plan)
   invisible(plan)
 }

@@ -21,12 +21,13 @@ isard_cancel(id, ...)
 \arguments{
 \item{job}{The path of a job file, or a list of its keys. In a list, paths start from the working
 folder, a data frame can stand wherever a source can, and a formula wherever its text can.
+In a formula, R's logical operators, \code{is.na} and \code{ifelse} mean what they do in R.
 A vector of length one is a single value; wrap it in \code{list} where a key needs a list.}
 \item{set}{Keys to change, as in \code{list(model.lags = 2)}.}
 \item{...}{The command's options by name, such as \code{store}, \code{threads} and \code{out}.
 With \code{on} or \code{coordinator}, \code{isard_run} takes those of \command{isard submit}.}
 \item{publish}{The folder or bucket that holds the vintages.}
-\item{id}{A job's id.}
+\item{id}{A job's id. \code{isard_fetch} also takes a vintage's name.}
 }
 \details{
 A job without a result raises an error of class \code{isard_job_error}, whose \code{exit_code} is 2

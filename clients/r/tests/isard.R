@@ -37,6 +37,46 @@ same(slopes$county, c("01001", "06037"))
 same(result$fit$n, c(29L, 30L))
 stopifnot(isTRUE(all.equal(slopes$estimate, unname(wanted), tolerance = 1e-9)))
 
+# R's own logic chooses the rows that it does in R, with missing values too.
+gaps$k <- rep(c(1:5, NA), 10)
+gaps$name <- rep(c("O'Brien", "Ng", "Roy"), 20)
+chosen <- c("O'Brien", "Roy")
+filters <- list(
+  ~ k > 1 & !is.na(x) | name == "Ng",
+  ~ !k %in% 2:3,
+  ~ name %in% chosen & !(y > 1 | k == 4L),
+  ~ 2 * k %in% c(1, 2) + ifelse(y > 0, 1, -1) > 1,
+  ~ (y > 0) == TRUE
+)
+for (filter in filters) {
+  job <- list(kind = "aggregate", data = list(table = gaps, filter = filter))
+  total <- isard_run(c(job, list(statistics = list(total = ~ sum(y)))))$aggregate$total
+  stopifnot(isTRUE(all.equal(total, sum(gaps$y[which(eval(filter[[2]], gaps))]))))
+}
+
+# So it does among a model's terms, where a bare `|` still starts the fixed effects.
+job <- regression(gaps, by = NULL, y ~ x + I(x > 1 | x < -1) + ifelse(x > 0, x, 0) | name)
+wanted <- coef(lm(y ~ x + I(x > 1 | x < -1) + ifelse(x > 0, x, 0) + name, gaps))[2:4]
+got <- suppressWarnings(isard_run(job))$coefficients$estimate
+stopifnot(isTRUE(all.equal(got, unname(wanted), tolerance = 1e-9)))
+
+# A one-sided formula names clusters, in a sweep too.
+job <- regression(gaps[-1, ], by = NULL)
+same(isard_run(job, set = list(model.errors = ~name))$fit$clusters, 3L)
+job$sweep <- list(model.errors = list(~name, ~county))
+same(isard_run(job)$fit$clusters, c(3L, 2L))
+
+# What would silently mean something else is refused or warned of, in R's terms.
+years <- transform(rows, year = factor(rep(2001:2003, 20)))
+invisible(warns_saying("factor\\(year\\)", isard_run(regression(years, formula = y ~ year))))
+fails_saying("dates would be lost", isard_run(job, set = list(forecast.conditions.oil = ts(1:2))))
+fails_saying("without rows", isard_run(regression(rows[0, ])))
+fails_saying("whole result", isard_run(regression(result)))
+fails_saying("list\\(table = frame\\)", isard_run(list(kind = "regress", data = rows)))
+fails_saying("^`model.save` .* list\\(\\)", isard_run(job, set = list(model.save = "fitted")))
+fails_saying("^the data frame `data.table`: there", isard_run(regression(rows, formula = y ~ z)))
+fails_saying("'thread'.*'threads'$", isard_run(job, thread = 1))
+
 # Keys keep their types.
 keys <- list(
   factor(c("high", "low"), c("low", "high", "unused"), ordered = TRUE),

@@ -27,7 +27,7 @@ fn blocks<'a>(page: &'a str, languages: &'a [&str]) -> impl Iterator<Item = &'a 
 
 /// The calls of `isard` in a script, each cut where the shell takes over.
 fn calls(script: &str) -> Vec<Vec<String>> {
-    let is_operator = |word: &String| ["|", "&", "&&", ">", ";"].contains(&word.as_str());
+    let is_operator = |word: &String| ["|", "||", "&", "&&", ">", ";"].contains(&word.as_str());
     let mut calls = Vec::new();
     for words in script.replace("\\\n", " ").lines().filter_map(shlex::split) {
         let commands = words.split(is_operator).map(|command| {

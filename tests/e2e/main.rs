@@ -13,3 +13,4 @@ mod s3;
 mod sources;
 mod structural_sweeps;
 mod support;
+mod tutorial;

@@ -1,4 +1,7 @@
 use isard_engine::testing::{self, Ran};
+use isard_models::random::{Replicate, Seed};
+use rand::RngExt;
+use rand::seq::SliceRandom;
 
 const JOB: &str = "kind = 'local-prices'\n[data]\ntable = 'rpp.csv'\nunit = 'metro'\nline = 'line'\nvalue = 2013\nindustries = 'industries.csv'\n";
 const BACKCAST: &str = "[backcast]\ntable = 'growth.csv'\nline = 3\ngrowth = 'growth'\n";
@@ -62,4 +65,40 @@ fn a_price_level_is_the_least_cost_of_a_unit_of_utility() {
 #[test]
 fn the_example_gives_its_locked_results() {
     isard_engine::testing::check_example::<super::LocalPrices>(env!("CARGO_MANIFEST_DIR"));
+}
+
+/// Parities are made from known prices of an earlier year, under codes that the files spell and
+/// order differently. Two industries share a line, and one has no `level`.
+#[test]
+fn a_backcast_recovers_the_prices_that_the_parities_were_made_from() {
+    const LEVELS: [f64; 4] = [2.0, 1.0, 0.5, 3.0];
+    const LINES: [usize; 4] = [2, 3, 4, 2];
+    const SHARES: [f64; 4] = [0.1, 0.2, 0.3, 0.4];
+    let industries = "industry,line,share,level\nd,2,0.4,3\nb,3,0.2,\na,2,0.1,2\nc,4,0.3,0.5\n";
+    let mut stream = Seed::new(3).stream(Replicate(0));
+    let (mut parities, mut growth) = (Vec::new(), Vec::new());
+    let (mut prices, mut levels) = (Vec::new(), Vec::new());
+    for place in 995..1005 {
+        let earlier: [f64; 5] = std::array::from_fn(|_| stream.random_range(0.5..2.0));
+        let factor = stream.random_range(0.8..1.6);
+        for line in 1..=4 {
+            let now = 100.0 * earlier[line] * if line == 3 { factor } else { 1.0 };
+            parities.push(format!("{place:05},{line},{now}\n"));
+        }
+        growth.insert(0, format!("{place},{factor}\n"));
+        let own = [0, 1, 2, 3].map(|industry| LEVELS[industry] * earlier[LINES[industry]]);
+        prices.extend(own);
+        levels.push(own.iter().zip(SHARES).map(|(price, share)| price.powf(share)).product());
+    }
+    parities.shuffle(&mut stream);
+    let ran = testing::run::<super::LocalPrices>(&[
+        ("job.toml", format!("{JOB}{BACKCAST}")),
+        ("rpp.csv", format!("metro,line,2013\n{}", parities.concat())),
+        ("industries.csv", industries.into()),
+        ("growth.csv", format!("metro,growth\n{}", growth.concat())),
+    ])
+    .unwrap();
+    assert_eq!(testing::texts(&ran, "price_levels", "metro")[0], "00995");
+    testing::assert_close(&ran.numbers("prices", "price"), &prices);
+    testing::assert_close(&ran.numbers("price_levels", "price"), &levels);
 }

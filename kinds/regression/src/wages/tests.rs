@@ -130,3 +130,40 @@ fn wages_are_those_of_a_regression_on_a_dummy_for_each_place() {
     assert_close(&ran.numbers("wages", "wage"), &wanted);
     assert_close(&ran.numbers("coefficients", "estimate"), &solved[PLACES..]);
 }
+
+/// Each occupation has its own return to schooling and its own premia, and the schooled live where
+/// pay is high. Without noise, the fit is exact.
+#[test]
+fn each_group_recovers_the_premia_that_its_pay_was_made_from() {
+    let mut draws = crate::fitting::Draws::new(9);
+    let (mut csv, mut wanted) = ("job,place,school,pay,w\n".to_owned(), Vec::new());
+    for (job, slope) in [("clerk", 0.04), ("doctor", 0.11)] {
+        let (premia, mut schooling, mut weights) = (draws.normals(5, 0.3), 0.0, 0.0);
+        for worker in 0..60 {
+            let place = worker % 5;
+            let school = 12.0 + 9.0 * premia[place] + draws.between(0.0, 4.0);
+            let (pay, weight) = ((premia[place] + slope * school).exp(), draws.between(1.0, 9.0));
+            csv += &format!("{job},{place},{school},{pay},{weight}\n");
+            (schooling, weights) = (schooling + weight * school, weights + weight);
+        }
+        wanted.extend(premia.iter().map(|premium| (premium + slope * schooling / weights).exp()));
+    }
+    let harness = testing::Harness::of::<super::Wages>();
+    let ran = harness.run_with(&files("log(pay) ~ school", "", &csv), &["data.by='job'"]).unwrap();
+    assert_close(&ran.numbers("wages", "wage"), &wanted);
+    assert_close(&ran.numbers("coefficients", "estimate"), &[0.04, 0.11]);
+}
+
+/// With one regressor x, the slope is Sxy / Sxx within places, and its variance is s² / Sxx, where
+/// s² has lost a degree of freedom to each place.
+#[test]
+fn the_standard_error_counts_each_places_effect() {
+    let workers = [(1, 0.0, 1.0), (1, 1.0, 3.0), (1, 2.0, 2.0), (2, 4.0, 5.0), (2, 6.0, 9.0)];
+    let rows = workers.map(|(place, x, y): (u8, f64, f64)| format!("{place},{x},{},1\n", y.exp()));
+    let csv = format!("place,x,pay,w\n{}", rows.concat());
+    let ran = testing::run::<super::Wages>(&files("log(pay) ~ x", "", &csv)).unwrap();
+    let (sxx, sxy, syy): (f64, f64, f64) = (2.0 + 2.0, 1.0 + 4.0, 2.0 + 8.0);
+    let variance = (syy - sxy * sxy / sxx) / (5.0 - 3.0);
+    assert_close(&ran.numbers("coefficients", "estimate"), &[sxy / sxx]);
+    assert_close(&ran.numbers("coefficients", "std_error"), &[(variance / sxx).sqrt()]);
+}

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use futures::future::try_join;
 use futures::{StreamExt, TryStreamExt, stream};
-use isard_tables::{Column, ColumnKind, Format, Key, Table, TableWriter, Value};
+use isard_tables::{Column, ColumnKind, ExactKey, Format, Key, Table, TableWriter, Value};
 
 use super::members::Members;
 use super::publication::ResultFiles;
@@ -79,7 +79,8 @@ pub(crate) async fn write_changes(
     };
     let mut downloads = stream::iter(names).map(download).buffered(TABLES_AT_ONCE);
     while let Some((name, is_same, (old, new))) = downloads.try_next().await? {
-        let (old, new) = (parse(before, old)?, parse(after, new)?);
+        let (mut old, mut new) = (parse(before, old)?, parse(after, new)?);
+        align_codes(&mut old, &mut new);
         changes.members.add(&old, &new);
         if is_same {
             continue;
@@ -248,11 +249,18 @@ impl<'a> Pair<'a> {
     }
 }
 
-pub(super) fn key<'a>(table: &'a Table, names: &[&str], row: usize) -> Vec<Key<'a>> {
-    names
-        .iter()
-        .map(|name| table.get(name).map_or(Key::Missing, |column| column.key(row)))
-        .collect()
+/// Spells codes alike in two releases of a table, one of which may have lost its leading zeros.
+pub(super) fn align_codes(old: &mut Table, new: &mut Table) {
+    for name in Vec::from_iter(new.names().map(String::from)) {
+        if let (Some(old), Some(new)) = (old.get_mut(&name), new.get_mut(&name)) {
+            Column::align_codes(&mut [old, new]);
+        }
+    }
+}
+
+pub(super) fn key<'a>(table: &'a Table, names: &[&str], row: usize) -> Vec<ExactKey<'a>> {
+    let cell = |name: &&str| table.get(name).map(|column| column.exact_key(row));
+    names.iter().map(|name| cell(name).unwrap_or(Key::Missing.into())).collect()
 }
 
 #[cfg(test)]
@@ -283,6 +291,16 @@ mod tests {
         );
         assert_eq!([counts.added, counts.revised, counts.removed], [1, 1, 1]);
         assert_eq!(pair.changes(&pair.rows(), 0.5, &mut counts).rows(), 2);
+    }
+
+    #[test]
+    fn twin_codes_are_two_rows_and_lost_zeros_are_no_change() {
+        let mut old = table(vec!["011", "11", "012"], vec![0.0; 3], vec![1.0, 2.0, 3.0]);
+        let mut new = table(vec!["011", "11", "12"], vec![0.0; 3], vec![1.0, 2.5, 3.0]);
+        align_codes(&mut old, &mut new);
+        let pair = Pair::new(&old, &new);
+        assert_eq!(pair.keys, ["place"]);
+        assert_eq!(pair.rows(), [0, 1, 2].map(|row| [Some(row); 2]));
     }
 
     #[test]

@@ -2,12 +2,12 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 
-use isard_tables::{Column, Key, Table};
+use isard_tables::{Column, Table};
 use serde_json::Value as Json;
 
 use super::inputs::columns_named;
 
-/// A group's keys and a unit's, either of which may be empty, spelt so that `01001` is 1001.
+/// A group's keys and a unit's, either of which may be empty.
 type Member = (String, String);
 
 #[derive(Default)]
@@ -34,7 +34,7 @@ impl Members {
         Self { by: names("by"), unit: names("unit"), ..Self::default() }
     }
 
-    /// Notes the members of one table, as it was and as it is.
+    /// Notes the members of one table, as it was and as it is. Their codes must be spelled alike.
     pub(super) fn add(&mut self, old: &Table, new: &Table) {
         // A table that the job no longer writes says nothing of the data.
         if new.columns().len() > 0 {
@@ -84,12 +84,12 @@ fn distinct(by: &[Named], unit: &[Named], rows: usize) -> Vec<(Member, String)> 
     let all = || by.iter().chain(unit);
     let mut seen = HashSet::new();
     let is_new = |&row: &usize| {
-        let keys: Vec<Key> = all().map(|(_, column)| column.key(row)).collect();
-        keys.iter().any(|key| *key != Key::Missing) && seen.insert(keys)
+        all().any(|(_, column)| !column.is_missing(row))
+            && seen.insert(Vec::from_iter(all().map(|(_, column)| column.exact_key(row))))
     };
     let member = |row: usize| {
         let spell = |columns: &[Named]| -> String {
-            columns.iter().map(|(_, column)| format!("{:?}", column.key(row))).collect()
+            columns.iter().map(|(_, column)| format!("{:?}", column.exact_key(row))).collect()
         };
         let parts: Vec<_> =
             all().map(|(name, column)| format!("{name}={}", column.get(row))).collect();
@@ -109,10 +109,11 @@ mod tests {
             Table::new().with("product", products.to_vec()).with("city", cities.to_vec())
         };
         let mut members = Members::of(&run);
-        members.add(
-            &table(&["milk", "milk", "tea", "rice", "oats"], &["01", "02", "02", "01", "01"]),
-            &table(&["milk", "tea"], &["1", "2"]),
-        );
+        let mut old =
+            table(&["milk", "milk", "tea", "rice", "oats"], &["01", "02", "02", "01", "01"]);
+        let mut new = table(&["milk", "tea"], &["1", "2"]);
+        crate::vintages::changes::align_codes(&mut old, &mut new);
+        members.add(&old, &new);
         members.add_failures(&Table::new().with("product", vec!["rice"]));
         let lost = members.lost();
         assert_eq!(lost.missing, ["product=milk, city=02", "product=oats"]);

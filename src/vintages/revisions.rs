@@ -61,7 +61,9 @@ pub(crate) async fn count_revisions(store: &Store, before: &Json, after: &Json) 
         }
         let (old, new) =
             join(read_used(store, stored, &before), read_used(store, stored, &after)).await;
-        let counts = count(&old?, &new?, &keys);
+        let (mut old, mut new) = (old?, new?);
+        super::changes::align_codes(&mut old, &mut new);
+        let counts = count(&old, &new, &keys);
         let [file, before, after] = [after.name, before.hash, after.hash].map(String::from);
         Some(Revision { file, before, after, counts })
     };

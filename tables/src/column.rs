@@ -6,7 +6,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::text::{NO_TEXT, Texts};
 use crate::value::spell_number;
-use crate::{Key, Period, Value};
+use crate::zeros::TrailingZeros;
+use crate::{ExactKey, Key, Period, Value};
 
 /// What a column holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -33,6 +34,9 @@ pub(crate) enum Cells {
     Numbers {
         values: Vec<f64>,
         logical: bool,
+        /// It serves joins and stacks, which come before anything is stored.
+        #[serde(skip)]
+        zeros: TrailingZeros,
     },
     Text(Texts),
     Periods(Vec<Option<Period>>),
@@ -55,7 +59,7 @@ impl Column {
 
     /// 1, 0 and NaN that stand for true, false and missing.
     pub(crate) fn logical(values: Vec<f64>) -> Self {
-        Self(Cells::Numbers { values, logical: true })
+        Self(Cells::Numbers { values, logical: true, zeros: TrailingZeros::default() })
     }
 
     pub fn len(&self) -> usize {
@@ -101,6 +105,14 @@ impl Column {
             Cells::Numbers { values, .. } => Key::number(values[row]),
             Cells::Text(texts) => texts.get(row).map_or(Key::Missing, Key::text),
             Cells::Periods(periods) => periods[row].map_or(Key::Missing, Key::period),
+        }
+    }
+
+    /// The cell as it differs from the column's others.
+    pub fn exact_key(&self, row: usize) -> ExactKey<'_> {
+        match &self.0 {
+            Cells::Text(texts) => texts.get(row).map_or(Key::Missing.into(), ExactKey::text),
+            _ => self.key(row).into(),
         }
     }
 
@@ -163,9 +175,11 @@ impl Column {
             rows.iter().map(|&row| cells[row as usize]).collect()
         }
         Self(match &self.0 {
-            Cells::Numbers { values, logical } => {
-                Cells::Numbers { values: pick(values, rows), logical: *logical }
-            }
+            Cells::Numbers { values, logical, zeros } => Cells::Numbers {
+                values: pick(values, rows),
+                logical: *logical,
+                zeros: zeros.clone(),
+            },
             Cells::Text(texts) => Cells::Text(texts.with_codes(pick(&texts.codes, rows))),
             Cells::Periods(periods) => Cells::Periods(pick(periods, rows)),
         })
@@ -177,9 +191,11 @@ impl Column {
             rows.iter().map(|row| row.map_or(missing, |row| cells[row as usize])).collect()
         }
         Self(match &self.0 {
-            Cells::Numbers { values, logical } => {
-                Cells::Numbers { values: pick(values, rows, f64::NAN), logical: *logical }
-            }
+            Cells::Numbers { values, logical, zeros } => Cells::Numbers {
+                values: pick(values, rows, f64::NAN),
+                logical: *logical,
+                zeros: zeros.clone(),
+            },
             Cells::Text(texts) => Cells::Text(texts.with_codes(pick(&texts.codes, rows, NO_TEXT))),
             Cells::Periods(periods) => Cells::Periods(pick(periods, rows, None)),
         })
@@ -188,9 +204,13 @@ impl Column {
     /// Adds `other`'s cells at the end. Cells of two kinds become text.
     pub fn append(&mut self, other: &Self) {
         match (&mut self.0, &other.0) {
-            (Cells::Numbers { values, logical }, Cells::Numbers { values: more, logical: too }) => {
+            (
+                Cells::Numbers { values, logical, zeros },
+                Cells::Numbers { values: more, logical: too, zeros: theirs },
+            ) => {
                 *logical = *too && (*logical || values.is_empty()) || *logical && more.is_empty();
                 values.extend_from_slice(more);
+                zeros.extend(theirs);
             }
             (Cells::Periods(periods), Cells::Periods(more)) => periods.extend_from_slice(more),
             (Cells::Text(texts), _) => texts.append(&other.texts()),
@@ -251,7 +271,7 @@ impl PartialEq for Column {
 
 impl From<Vec<f64>> for Column {
     fn from(values: Vec<f64>) -> Self {
-        Self(Cells::Numbers { values, logical: false })
+        Self(Cells::Numbers { values, logical: false, zeros: TrailingZeros::default() })
     }
 }
 

@@ -6,10 +6,11 @@ use std::fmt::{self, Write};
 use foldhash::HashMap;
 
 use crate::twins::Twins;
+use crate::zeros::shortest;
 use crate::{Column, Key, Levels, Value};
 
-/// A table's rows by key. Keys match as [`Key`]s do, except that a code of which either side has
-/// two spellings matches only its own. A missing key matches nothing.
+/// A table's rows by key. Cells match if their files spell them alike. They also match as [`Key`]s
+/// do, unless either side has two spellings of that code. A missing key matches nothing.
 pub struct Index {
     /// The first level of each [`canonical`] key.
     levels: HashMap<String, u32>,
@@ -24,6 +25,8 @@ pub struct Index {
 pub struct Matches<'a> {
     codes: Vec<u32>,
     partners: Vec<&'a [u32]>,
+    /// A fraction that matched another spelling of it, as `10.20` may `10.2`, and that spelling.
+    pub respelled: Option<[String; 2]>,
 }
 
 impl Index {
@@ -46,22 +49,38 @@ impl Index {
     pub fn look_up(&self, keys: &[&Column]) -> Matches<'_> {
         let Levels { codes, examples } = Levels::of_all(keys.iter().copied(), 0);
         let twins: Vec<Twins> = keys.iter().map(|key| Twins::of(key)).collect();
-        let agrees = |row: u32, level: u32| {
-            keys.iter().zip(&twins).zip(&self.labels).all(|((key, ours), (labels, theirs))| {
-                ours.is_empty() && theirs.is_empty() || {
-                    let word = key.get(row as usize).to_string();
-                    !ours.has(&word) && !theirs.has(&word)
-                        || labels.get(level as usize).to_string() == word
+        let sides = || keys.iter().zip(&twins).zip(&self.labels);
+        let agrees = |row: usize, level: usize| {
+            sides().all(|((key, ours), (labels, theirs))| {
+                let is_same_key = key.key(row) == labels.key(level);
+                is_same_key && ours.is_empty() && theirs.is_empty() || {
+                    let word = key.spelling(row);
+                    labels.spelling(level) == word
+                        || is_same_key && !ours.has(&word) && !theirs.has(&word)
                 }
             })
         };
+        let respelling = |row: usize, level: usize| {
+            sides().find_map(|((key, _), (labels, _))| {
+                let is_fraction = matches!(key.key(row), Key::Number(it) if it.fract() != 0.0);
+                let words = is_fraction.then(|| [key.spelling(row), labels.spelling(level)]);
+                words.filter(|[ours, theirs]| ours != theirs)
+            })
+        };
+        let mut respelled = None;
         let partners = examples.iter().map(|&row| {
             let first = self.levels.get(&canonical(keys, row)).copied();
-            let mut alike =
-                std::iter::successors(first, |level| self.next_twin.get(level).copied());
-            alike.find(|&level| agrees(row, level)).map_or(&[][..], |at| &self.rows[at as usize])
+            let alike = std::iter::successors(first, |level| self.next_twin.get(level).copied());
+            let row = row as usize;
+            let Some(level) = alike.map(|level| level as usize).find(|&level| agrees(row, level))
+            else {
+                return &[][..];
+            };
+            respelled = respelled.take().or_else(|| respelling(row, level));
+            &self.rows[level]
         });
-        Matches { codes, partners: partners.collect() }
+        let partners = partners.collect();
+        Matches { codes, partners, respelled }
     }
 }
 
@@ -99,7 +118,7 @@ impl<'a> Matches<'a> {
     }
 }
 
-/// One spelling for all cells that match.
+/// One spelling for all cells that may match.
 fn canonical(keys: &[&Column], row: u32) -> String {
     let mut spelled = String::new();
     for column in keys {
@@ -107,7 +126,7 @@ fn canonical(keys: &[&Column], row: u32) -> String {
         let _ = match column.key(row as usize) {
             Key::Number(number) => write!(spelled, "{}\0", Value::Number(number)),
             Key::Period(period) => write!(spelled, "{period}\0"),
-            Key::Text(text) => write!(spelled, "{text}\0"),
+            Key::Text(text) => write!(spelled, "{}\0", shortest(text).unwrap_or(text)),
             Key::Missing => Ok(()),
         };
     }

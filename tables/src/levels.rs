@@ -1,6 +1,5 @@
 //! Numbering the distinct values of a key, in sorted order.
 
-use std::cmp::Reverse;
 use std::hash::Hash;
 
 use foldhash::HashMap;
@@ -10,7 +9,7 @@ use crate::column::Cells;
 
 /// Each row's place among the sorted distinct values of one or more columns.
 ///
-/// Values sort by [`crate::Key`], so the numbering does not depend on the order of rows. Two
+/// Values sort by [`crate::ExactKey`], so the numbering does not depend on the order of rows. Two
 /// spellings of a code, such as `011` and `11`, are two levels.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Levels {
@@ -34,11 +33,7 @@ impl Levels {
                 Self::hashed(texts.codes.iter().map(|&code| texts.word(code).map(|_| code)))
             }
         };
-        let spelling = |row: u32| match &column.0 {
-            Cells::Text(texts) => texts.get(row as usize).map_or(0, str::len),
-            _ => 0,
-        };
-        levels.sort(|row| (column.key(row as usize), Reverse(spelling(row))));
+        levels.sort(|row| column.exact_key(row as usize));
         levels
     }
 

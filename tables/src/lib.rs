@@ -18,6 +18,7 @@ mod timeline;
 mod twins;
 mod value;
 mod write;
+mod zeros;
 
 pub use column::{Column, ColumnKind};
 pub use contents::{ColumnCache, Contents};
@@ -34,7 +35,8 @@ pub use read::{
 pub use stored::{StoredCells, StoredColumn, StoredDate, StoredTable};
 pub use table::Table;
 pub use timeline::Timeline;
-pub use value::{Key, Value};
+pub use twins::{SpellingWatch, position_of_code};
+pub use value::{ExactKey, Key, Value};
 pub use write::{Format, TableWriter};
 
 /// Property tests draw the same cases on every run.

@@ -87,7 +87,7 @@ impl StoredColumn {
     fn of(name: &str, column: &Column) -> Self {
         let mut stored = Self { name: name.to_owned(), ..Self::default() };
         match &column.0 {
-            Cells::Numbers { values, logical } => {
+            Cells::Numbers { values, logical, .. } => {
                 stored.set_cells(if *logical { StoredCells::Flags } else { StoredCells::Numbers });
                 stored.numbers.clone_from(values);
             }

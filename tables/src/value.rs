@@ -1,6 +1,6 @@
 //! One cell, and the rule by which cells match and sort.
 
-use std::cmp::Ordering;
+use std::cmp::{Ordering, Reverse};
 use std::fmt;
 use std::hash::{Hash, Hasher};
 
@@ -33,6 +33,13 @@ impl Value {
             Self::Number(number) => Key::number(*number),
             Self::Text(text) => Key::text(text),
             Self::Period(period) => Key::period(*period),
+        }
+    }
+
+    pub fn exact_key(&self) -> ExactKey<'_> {
+        match self {
+            Self::Text(text) => ExactKey::text(text),
+            _ => self.key().into(),
         }
     }
 
@@ -177,6 +184,40 @@ impl Hash for Key<'_> {
             Self::Text(text) => text.hash(state),
             Self::Missing => {}
         }
+    }
+}
+
+/// What tells apart the cells of one column: a [`Key`], and then the leading zeros of a code, so that
+/// `011` is not `11` and sorts just before it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct ExactKey<'a> {
+    key: Key<'a>,
+    zeros: Reverse<usize>,
+}
+
+impl<'a> ExactKey<'a> {
+    pub fn text(text: &'a str) -> Self {
+        Self { key: Key::text(text), zeros: Reverse(leading_zeros(text)) }
+    }
+
+    /// Whether they are equal but for their zeros.
+    pub fn matches(self, other: ExactKey) -> bool {
+        self.key == other.key
+    }
+}
+
+impl<'a> From<Key<'a>> for ExactKey<'a> {
+    fn from(key: Key<'a>) -> Self {
+        Self { key, zeros: Reverse(0) }
+    }
+}
+
+/// The zeros that a whole number's digits are padded with. Other text has none.
+pub(crate) fn leading_zeros(word: &str) -> usize {
+    let zeros = word.bytes().take_while(|&byte| byte == b'0').count();
+    match zeros > 0 && word.bytes().all(|byte| byte.is_ascii_digit()) {
+        true => zeros.min(word.len() - 1),
+        false => 0,
     }
 }
 

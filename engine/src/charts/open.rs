@@ -134,7 +134,8 @@ fn too_many() -> String {
 
 impl Join {
     fn load(source: &Sources, known: &[String], loader: &mut Loader) -> Result<Self, Error> {
-        let frame = loader.load(&Selection::new("charts.join", source).all_columns())?;
+        let frame =
+            loader.load(&Selection::new("charts.join", source).all_columns().codes(known))?;
         let (title, names) = (source.to_string(), frame.names());
         let on = shared(&title, names.iter().copied(), known)?;
         frame.refuse_repeats(&on.iter().map(String::as_str).collect::<Vec<_>>())?;

@@ -5,8 +5,8 @@ use std::fmt;
 use std::sync::Arc;
 
 use isard_tables::{
-    Calendar, Column, ColumnKind, Error, Expr, Fault, Index, Key, Levels, Period, Table, Timeline,
-    Unadjusted, Unmatched, Value,
+    Calendar, Column, ColumnKind, Error, ExactKey, Expr, Fault, Index, Levels, Period, Table,
+    Timeline, Unadjusted, Unmatched, Value,
 };
 use serde::{Deserialize, Serialize};
 
@@ -28,9 +28,9 @@ impl Group {
         }
     }
 
-    /// What groups match and sort by, so that `01` and `1` are one.
-    pub fn key(&self) -> Vec<Key<'_>> {
-        self.keys.iter().map(|(_, value)| value.key()).collect()
+    /// What tells the groups of one table apart, and sorts them.
+    pub fn key(&self) -> Vec<ExactKey<'_>> {
+        self.keys.iter().map(|(_, value)| value.exact_key()).collect()
     }
 }
 
@@ -143,6 +143,16 @@ impl Frame {
     /// An undefined value, such as the log of zero, is refused with its row.
     pub fn evaluate(&self, expression: &Expr) -> Result<Column, Error> {
         Ok(self.compute(expression, Want::Cells)?.0)
+    }
+
+    /// As [`Frame::evaluate`], refusing a missing value too.
+    pub fn complete(&self, expression: &Expr) -> Result<Column, Error> {
+        let column = self.evaluate(expression)?;
+        let Some(row) = (0..self.rows()).find(|&row| column.is_missing(row)) else {
+            return Ok(column);
+        };
+        let name = expression.as_name().unwrap_or(expression.text());
+        Err(self.error(row, format!("`{name}` is missing. Fill it in, or remove the row.")))
     }
 
     /// Finite numbers, or NaN where missing. Text and undefined values are refused with their row.

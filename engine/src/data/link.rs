@@ -29,6 +29,8 @@ pub(super) struct Link {
     pub(super) unmatched: Unmatched,
     /// Whether some of their keys repeat and have met several of our rows.
     pub(super) multiplied: bool,
+    /// The first of [`Matches::respelled`].
+    pub(super) respelled: Option<[String; 2]>,
 }
 
 impl Link {
@@ -45,6 +47,7 @@ impl Link {
             used,
             unmatched: Unmatched::default(),
             multiplied: false,
+            respelled: None,
         }
     }
 
@@ -102,6 +105,7 @@ impl Link {
         self.refuse_other_frequency(&keys)?;
         let matches = self.index.look_up(&keys);
         self.refuse_explosion(&table, &keys, &matches)?;
+        self.respelled = self.respelled.take().or_else(|| matches.respelled.clone());
         let unmatched = matches.unmatched();
         self.unmatched.add(&keys, &unmatched);
         let (mut ours, mut theirs) =

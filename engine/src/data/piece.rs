@@ -2,7 +2,7 @@
 
 use foldhash::HashMap;
 use indexmap::{IndexMap, IndexSet};
-use isard_tables::{Column, Frequency, FullDates, Period, Table};
+use isard_tables::{Column, ColumnKind, Frequency, FullDates, Period, Table};
 
 use super::context::HIDDEN;
 
@@ -71,17 +71,20 @@ impl Piece {
     }
 }
 
-/// Gives back the leading zeros that some of the pieces have lost.
+/// Gives back the zeros that some of the pieces have lost.
 fn align_codes(pieces: &mut [Piece], warnings: &mut Vec<String>) {
-    let is_text = |(name, column): &(&str, &Column)| {
-        !name.starts_with(HIDDEN) && column.as_numbers().is_none() && column.as_periods().is_none()
+    let is_spelled = |(name, column): &(&str, &Column)| {
+        !name.starts_with(HIDDEN) && (column.kind() == ColumnKind::Text || column.has_lost_zeros())
     };
-    let texts = pieces.iter().flat_map(|piece| piece.table.columns().filter(is_text));
-    for name in texts.map(|(name, _)| name.to_owned()).collect::<IndexSet<String>>() {
+    let spelled = pieces.iter().flat_map(|piece| piece.table.columns().filter(is_spelled));
+    for name in spelled.map(|(name, _)| name.to_owned()).collect::<IndexSet<String>>() {
         let mut columns: Vec<_> =
             pieces.iter_mut().filter_map(|piece| piece.table.get_mut(&name)).collect();
-        warnings.extend(Column::align_codes(&mut columns).map(|[short, long]| {
-            format!("`{name}` is {short} in one file and {long} in another. Such codes were read as one.")
+        let merged = [Column::align_fractions(&mut columns), Column::align_codes(&mut columns)];
+        warnings.extend(merged.into_iter().flatten().map(|[one, other]| {
+            format!(
+                "`{name}` is {one} in one file and {other} in another. Such codes were read as one."
+            )
         }));
     }
 }

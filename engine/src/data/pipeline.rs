@@ -1,9 +1,11 @@
 //! Turns a job's `[data]` section into rows: reads each source, then applies joins, the filter,
 //! crosswalks and the date range, in that order.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
-use isard_tables::{Error, Expr, FileReport, Period, RowCount, Table};
+use indexmap::IndexMap;
+use isard_tables::{Column, Error, Expr, FileReport, Period, RowCount, SpellingWatch, Table};
 
 use super::arrange::{Extent, Losses};
 use super::context::Context;
@@ -24,18 +26,26 @@ impl Loader<'_> {
         Ok(frame)
     }
 
-    /// The selected rows in batches, in the order of the file, so that memory stays bounded.
+    /// Gives `take` the selected rows in batches, in the order of the file, so that memory stays
+    /// bounded. It adds them to a state, which comes from `start` and is returned.
     ///
-    /// Repeated keys are not looked for. A column of codes may be numbers in one batch and text
-    /// in a later one, so match cells across batches by their `Key`.
-    pub fn stream(
+    /// Repeated keys are not looked for. A column of codes may be numbers in one batch and text in
+    /// another, but a code keeps one `ExactKey`. Whether `011` and `11` are one code cannot be told
+    /// from a batch, so when both turn up, a new state is given all rows at once.
+    pub fn stream<T>(
         &mut self,
         selection: &Selection,
-        mut take: impl FnMut(Frame) -> Result<(), Error>,
-    ) -> Result<(), Error> {
-        let mut pipeline = Pipeline::new(self, selection)?;
-        pipeline.stream(&mut take)?;
-        pipeline.finish(self)
+        start: impl Fn() -> T,
+        mut take: impl FnMut(&mut T, Frame) -> Result<(), Error>,
+    ) -> Result<T, Error> {
+        let (mut pipeline, mut state) = (Pipeline::new(self, selection)?, start());
+        if pipeline.stream(&mut |frame| take(&mut state, frame))? {
+            pipeline.finish(self)?;
+        } else {
+            state = start();
+            take(&mut state, self.load(selection)?)?;
+        }
+        Ok(state)
     }
 }
 
@@ -131,24 +141,37 @@ impl<'a> Pipeline<'a> {
         Ok(frame)
     }
 
-    fn stream(&mut self, take: &mut dyn FnMut(Frame) -> Result<(), Error>) -> Result<(), Error> {
+    /// Returns false, perhaps after some batches, if the rows can only be understood all at once.
+    fn stream(&mut self, take: &mut dyn FnMut(Frame) -> Result<(), Error>) -> Result<bool, Error> {
         let Steps { selection, context, joins, .. } = &self.steps;
-        let selection = *selection;
-        let mut take = |frame: Frame| match frame.rows() {
-            0 => Ok(()),
-            _ => refuse_twin_codes(&frame, selection).and_then(|()| take(frame)),
-        };
-        if selection
-            .required()
-            .iter()
-            .any(|expression| context.any(expression, Expr::uses_other_rows))
+        let required = selection.required();
+        if required.iter().any(|expression| context.any(expression, Expr::uses_other_rows))
             || joins.iter().any(|link| link.join == Some(Join::Full))
             || context.origins.iter().any(|origin| origin.frequency.is_some())
         {
-            return take(self.whole()?);
+            return Ok(false);
         }
-        self.sources[0]
-            .stream(&self.wanted, &mut |table| take(self.steps.run(table, Extent::Batch)?))
+        let mut read = Watches::of(&self.wanted.codes);
+        read.add_tested(&equality_tests(context, selection));
+        // Definitions and joins may spell a key anew.
+        let is_respelled = |name: &&String| {
+            context.definitions.iter().any(|(own, _)| own == *name)
+                || joins.iter().any(|link| link.keys.contains(name))
+        };
+        let keys = key_columns(selection);
+        let mut keyed = Watches::of(keys.iter().filter(is_respelled));
+        let mut has_twins = false;
+        let outcome = self.sources[0].stream(&self.wanted, &mut |table| {
+            if read.agree(|name| table.get(name).map(Cow::Borrowed)) {
+                let frame = self.steps.run(table, Extent::Batch)?;
+                if keyed.agree(|name| frame.column(name).ok().map(Cow::Owned)) {
+                    return if frame.rows() > 0 { take(frame) } else { Ok(()) };
+                }
+            }
+            has_twins = true;
+            Err(Error::new("a code has two spellings."))
+        });
+        if has_twins { Ok(false) } else { outcome.map(|()| true) }
     }
 
     /// Tells the loader what became of the rows, and refuses a selection that has none left.
@@ -157,6 +180,16 @@ impl<'a> Pipeline<'a> {
             self.steps;
         let (title, mut dropped) = (&context.title, losses.chosen);
         self.sources.iter().flat_map(OpenSource::warnings).for_each(|warning| loader.warn(warning));
+        for link in joins.iter().chain(&crosswalks) {
+            if let Some([ours, theirs]) = &link.respelled {
+                loader.warn(format!(
+                    "{}: {ours} was matched with {theirs} in {}, as the same number. If they are two \
+                     codes, take one of them out of its file.",
+                    self.sources[0].title(),
+                    link.title
+                ));
+            }
+        }
         let mut hint = String::new();
         for link in joins.iter().chain(&crosswalks).filter(|link| link.unmatched.rows > 0) {
             let verb = if link.keeps_unmatched() { "kept" } else { "dropped" };
@@ -290,41 +323,57 @@ impl Steps<'_> {
     }
 }
 
-/// Whoever takes batches matches their codes as numbers, and would merge `011` with `11`.
-fn refuse_twin_codes(frame: &Frame, selection: &Selection) -> Result<(), Error> {
-    let is_read =
-        |name: &&String| frame.context.definitions.iter().all(|(defined, _)| defined != *name);
-    let codes = selection
-        .codes
-        .iter()
-        .filter(is_read)
-        .filter_map(|name| Some((name.as_str(), frame.all.table.get(name)?)));
-    for (name, column) in frame.all.groups.columns().chain(frame.all.series.columns()).chain(codes)
-    {
-        if let Some([one, other]) = column.twin_codes() {
-            let own = Expr::column(name);
-            return Err(Error::new(format!(
-                "{}: `{name}` has both {one} and {other}, which this kind cannot tell apart. Define \
-                 `{name}` under [columns]: as \"concat('c', {own})\" if they are two codes, or as \
-                 \"{own} + 0\" if they are one.",
-                frame.title()
-            )));
+/// A watch on the spellings in each of some columns.
+struct Watches(IndexMap<String, SpellingWatch>);
+
+impl Watches {
+    fn of<'a>(names: impl IntoIterator<Item = &'a String>) -> Self {
+        Self(names.into_iter().map(|name| (name.clone(), SpellingWatch::default())).collect())
+    }
+
+    /// In a column that is only tested, as in `industry == 11`, only those numbers matter.
+    fn add_tested(&mut self, tests: &[(String, Expr)]) {
+        for (name, _) in tests {
+            let values = tests.iter().filter(|test| test.0 == *name);
+            let numbers = values.filter_map(|(_, value)| value.text().parse().ok());
+            self.0.entry(name.clone()).or_insert_with(|| SpellingWatch::only(numbers.collect()));
         }
     }
-    Ok(())
+
+    fn agree<'a>(&mut self, column: impl Fn(&str) -> Option<Cow<'a, Column>>) -> bool {
+        self.0.iter_mut().all(|(name, watch)| column(name).is_none_or(|it| watch.agrees(&it)))
+    }
 }
 
 /// The columns that tell rows apart, or are matched against quoted text.
 fn code_columns(context: &Context, selection: &Selection) -> Vec<String> {
+    let tests = equality_tests(context, selection).into_iter();
+    let quoted = tests.filter(|(_, value)| value.as_quoted().is_some()).map(|(name, _)| name);
+    let crossed = selection.crosswalks.iter().flat_map(|crosswalk| crosswalk.on.keys()).cloned();
+    let evaluated = evaluated(context, selection);
+    let grouping = evaluated.iter().flat_map(Expr::group_keys).map(String::from);
+    let codes = key_columns(selection).into_iter().chain(crossed).chain(quoted).chain(grouping);
+    codes.filter(|name| !selection.time.contains(name)).collect()
+}
+
+/// The columns by which the kind tells rows apart.
+fn key_columns(selection: &Selection) -> Vec<String> {
+    let keys = selection.by.iter().chain(&selection.codes).map(String::as_str);
+    keys.chain(selection.series.iter().copied()).map(String::from).collect()
+}
+
+/// Each column that an expression matches against a value, with that value.
+fn equality_tests(context: &Context, selection: &Selection) -> Vec<(String, Expr)> {
+    let evaluated = evaluated(context, selection);
+    let tests = evaluated.iter().flat_map(Expr::matched);
+    tests.map(|(name, value)| (name.to_owned(), value)).collect()
+}
+
+/// The selection's expressions, and the definitions that they use.
+fn evaluated(context: &Context, selection: &Selection) -> Vec<Expr> {
     let required = selection.required();
     let definitions = context.needs(required.iter().flat_map(Expr::names)).definitions;
-    let matched =
-        required.iter().chain(definitions.iter().map(|(_, it)| it)).flat_map(Expr::matched);
-    let quoted = matched.filter(|(_, value)| value.as_quoted().is_some()).map(|(name, _)| name);
-    let crossed = selection.crosswalks.iter().flat_map(|crosswalk| crosswalk.on.keys());
-    let keys = selection.by.iter().chain(crossed).chain(&selection.codes).map(String::as_str);
-    let codes = keys.chain(selection.series.iter().copied()).chain(quoted);
-    codes.filter(|name| !selection.time.iter().any(|time| time == name)).map(String::from).collect()
+    required.iter().chain(definitions.iter().map(|(_, it)| it)).cloned().collect()
 }
 
 /// Lets the job's names find columns that differ only in case, unless they mean something else.

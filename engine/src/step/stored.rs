@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize, Serializer};
 use crate::Fault;
 
 /// Raise it with any change to what the engine stores, or to how files are read.
-pub(crate) const ENGINE_VERSION: u32 = 4;
+pub(crate) const ENGINE_VERSION: u32 = 5;
 
 thread_local! {
     /// The refs that have been serialised, while [`refs_in`] runs.

@@ -6,5 +6,6 @@ pub mod code;
 pub mod formula;
 pub mod logs;
 pub mod neighbours;
+pub mod roster;
 pub mod seasonality;
 pub mod simulation;

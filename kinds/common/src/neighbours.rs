@@ -97,8 +97,13 @@ impl Scheme {
                 [&[unit], columns].concat().into_iter().map(str::to_owned).collect::<Vec<_>>(),
             ))
         };
+        let codes = match self {
+            Self::Group { column } => vec![unit, column],
+            Self::Table { from, to, .. } => vec![from.as_str(), to],
+            _ => vec![unit],
+        };
         let mut read = |key: &str, (sources, columns): (&Sources, Vec<String>)| {
-            loader.load(&Selection::new(key, sources).columns(columns))
+            loader.load(&Selection::new(key, sources).columns(columns).codes(&codes))
         };
         let rows = match self {
             Self::Group { column } => Some(read("data.places", of_places(&[column])?)?),
@@ -316,12 +321,17 @@ mod tests {
 
     const PLACES: &str = "city,state,lat,lon\nc,X,0,3\na,X,0,0\nb,Y,0,1\nd,,0,1\ne,Y,120,0\n";
     const FLOWS: &str = "year,o,d,v\n1,a,b,1\n2,a,b,2\n1,a,c,1\n1,a,a,9\n1,b,a,5\n1,b,z,5\n";
+    const DOTTED: &str = "o,d,v\n10.2,10.20,1\n10.2,11,3\n10.20,11,1\n";
 
     fn weights(scheme: &str, units: &[&str]) -> Result<Array2<f64>, String> {
         let scheme: Scheme = toml::from_str(scheme).map_err(|error| error.to_string())?;
         let shapes = shapes();
-        let files =
-            Files(&[("places.csv", PLACES), ("flows.csv", FLOWS), ("shapes.json", &shapes)]);
+        let files = Files(&[
+            ("places.csv", PLACES),
+            ("flows.csv", FLOWS),
+            ("dotted.csv", DOTTED),
+            ("shapes.json", &shapes),
+        ]);
         let (columns, parameters) = (IndexMap::new(), IndexMap::new());
         let mut loader = Loader::new(&files, &columns, &parameters);
         let loaded = scheme.load(&mut loader, Some(&"places.csv".into()), "city");
@@ -374,6 +384,13 @@ mod tests {
     fn flows_are_summed_without_a_units_own_and_those_to_outsiders() {
         let expected = array![[0.0, 0.75, 0.25], [1.0, 0.0, 0.0], [0.0, 0.0, 0.0]];
         assert_eq!(weights(FLOWING, &["a", "b", "c"]), Ok(expected));
+    }
+
+    #[test]
+    fn codes_that_differ_in_a_last_zero_are_two_units() {
+        let expected = array![[0.0, 0.25, 0.75], [0.0, 0.0, 1.0], [0.0, 0.0, 0.0]];
+        let scheme = FLOWING.replace("flows.csv", "dotted.csv");
+        assert_eq!(weights(&scheme, &["10.2", "10.20", "11"]), Ok(expected));
     }
 
     #[test]

@@ -27,7 +27,7 @@ fn histograms(name: &str, table: &Table, by: &[String]) -> Vec<Exhibit> {
     let mut panels: Vec<&str> = by.iter().map(String::as_str).collect();
     panels.extend((name == "moments").then_some("moment"));
     let keys = || panels.iter().copied().chain([REPLICATE]).filter_map(|key| table.get(key));
-    let row_key = |row| keys().map(|column| column.key(row)).collect::<Vec<_>>();
+    let row_key = |row| keys().map(|column| column.exact_key(row)).collect::<Vec<_>>();
     let mut seen = std::collections::BTreeSet::new();
     if table.get(REPLICATE).is_none()
         || table.rows() < FEWEST_FOR_A_HISTOGRAM

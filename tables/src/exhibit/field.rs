@@ -84,7 +84,7 @@ impl Groups {
             let mut seen = HashMap::default();
             for (group, &row) in of_row.iter_mut().zip(rows) {
                 let next = seen.len();
-                *group = *seen.entry((*group, field.column.key(row))).or_insert(next);
+                *group = *seen.entry((*group, field.column.exact_key(row))).or_insert(next);
             }
         }
         let mut labels = Vec::new();

@@ -6,6 +6,7 @@ use super::math::zip_with;
 use super::tree::Comparison;
 use crate::column::Cells;
 use crate::twins::Twins;
+use crate::value::leading_zeros;
 use crate::{Column, Key, Period, Value};
 
 impl Comparison {
@@ -119,7 +120,7 @@ impl<'a> Cell<'a> {
             Some(_) => Period::parse_exact(word),
             None => number.and_then(Period::from_digits),
         };
-        let zeros = word.len().saturating_sub(word.trim_start_matches('0').len().max(1));
+        let zeros = leading_zeros(word);
         Self { key: Key::text(word), word, zeros, has_twin: false, number, day, date }
     }
 

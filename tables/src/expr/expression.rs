@@ -161,6 +161,21 @@ impl Expr {
         pairs
     }
 
+    /// The names by which `group_sum` and `group_mean` group their rows.
+    pub fn group_keys(&self) -> Vec<&str> {
+        let mut names = Vec::new();
+        self.root.visit(&mut |node| {
+            if let Operation::Call(Function::GroupSum | Function::GroupMean) = node.operation {
+                for key in &node.operands[1..] {
+                    if let Operation::Name(name) = &key.operation {
+                        names.push(name.as_str());
+                    }
+                }
+            }
+        });
+        names
+    }
+
     /// The function and its arguments, if the whole expression is a call such as `log(x)`.
     pub fn as_call(&self) -> Option<(&str, Vec<Self>)> {
         let name = match &self.root.operation {

@@ -12,6 +12,7 @@ use crate::column::Cells;
 use crate::dates::{DateEvidence, DateStyle};
 use crate::text::{NO_TEXT, Texts};
 use crate::value::EXACT_DIGITS;
+use crate::zeros::TrailingZeros;
 use crate::{Column, Error, FullDates, Period, Value};
 
 /// What programs write for a missing name.
@@ -226,7 +227,10 @@ impl Settler {
         {
             let read =
                 |&code: &u32| readings.get(code as usize).and_then(number).unwrap_or(f64::NAN);
-            return Ok(texts.codes.iter().map(read).collect::<Vec<_>>().into());
+            let values = texts.codes.iter().map(read).collect();
+            let words = texts.words().zip(&readings);
+            let zeros = TrailingZeros::of(words.filter_map(|(word, it)| Some((word, number(it)?))));
+            return Ok(Column(Cells::Numbers { values, logical: false, zeros }));
         }
         // Among numbers or codes `NA` is missing, and among names it is Namibia.
         let numeric = numbers > 0 && numbers >= words;

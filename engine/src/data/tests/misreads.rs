@@ -58,6 +58,11 @@ fn twin_codes_become_one_as_the_warning_advises() {
 }
 
 #[test]
+fn a_sum_over_groups_tells_dotted_codes_apart() {
+    assert_shows("table = 'a'\nshow = ['group_sum(x, c)']", "c,x\n10.2,1\n10.20,2\n", "1 2");
+}
+
+#[test]
 fn numbers_that_serve_as_groups_keep_being_numbers() {
     assert_eq!(
         assert_shows("table = 'a'\nby = 'c'\nshow = ['c']", "c,x\n10.0,1\n9.50,2\n", "9.5 10"),
@@ -65,14 +70,81 @@ fn numbers_that_serve_as_groups_keep_being_numbers() {
     );
 }
 
+/// How many batches a stream has, and how many rows each value of the first shown column.
+fn streamed(job: &str, files: &[(&str, &str)]) -> (usize, String, String) {
+    let ((batches, counts), reading) = with_loader(job, files, |job, loader| {
+        let start = <(usize, IndexMap<String, usize>)>::default;
+        loader.stream(&job.selection(), start, |(batches, counts), frame| {
+            *batches += 1;
+            for cell in frame.evaluate(&job.show[0])?.values() {
+                *counts.entry(cell.to_string()).or_default() += 1;
+            }
+            Ok(())
+        })
+    })
+    .unwrap();
+    let counts: Vec<String> = counts.iter().map(|(code, rows)| format!("{code}×{rows}")).collect();
+    (batches, counts.join(" "), reading.warnings.concat())
+}
+
 #[test]
-fn twin_codes_are_refused_where_batches_would_merge_them() {
-    let streamed = with_loader(
-        "table = 'a'\nby = 'c'\nshow = []",
-        &[("a", "c,x\n011,1\n11,2\n")],
-        |job, loader| loader.stream(&job.selection(), |_| Ok(())),
-    );
-    assert_says(&streamed.unwrap_err(), "concat('c', c)");
+fn a_stream_tells_twin_codes_apart_however_far_apart_they_are() {
+    let file = |first: &str, last: &str| {
+        format!("c,x\n{}{last},1\n", format!("{first},1234567\n").repeat(100_000))
+    };
+    let job = "table = 'a'\nby = 'c'\nshow = ['c', 'x']";
+    for [first, last] in [["11", "011"], ["011", "11"], ["10.2", "10.20"], ["10.20", "10.2"]] {
+        let (_, counts, warnings) = streamed(job, &[("a", &file(first, last))]);
+        assert!(counts.contains(&format!("{first}×100000")), "{counts}");
+        assert!(counts.split(' ').any(|count| count == format!("{last}×1")), "{counts}");
+        assert_says(&warnings, "read as two codes");
+    }
+    let filtered = "table = 'a'\nfilter = 'c == 11'\nshow = ['c']";
+    assert_eq!(streamed(filtered, &[("a", &file("011", "11"))]).1, "11×1");
+    let (batches, counts, warnings) = streamed(job, &[("a", &file("12", "011"))]);
+    assert!(batches > 1 && counts == "12×100000 011×1" && warnings.is_empty(), "{counts}");
+}
+
+#[test]
+fn a_stream_of_files_agrees_on_zeros() {
+    let files = [("a1", "c,x\n1001,1\n"), ("a2", "c,x\n01001,2\n")];
+    let (_, counts, warnings) = streamed("table = 'a*'\nby = 'c'\nshow = ['c']", &files);
+    assert_eq!(counts, "01001×2");
+    assert_says(&warnings, "were read as one");
+}
+
+#[test]
+fn a_dotted_code_joins_its_own_spelling_first() {
+    let joined = |ours: &str, theirs: &str| {
+        let files = [("a", format!("c,x\n{ours}\n")), ("b", format!("c,y\n{theirs}\n"))];
+        let (rows, reading) = load("table = ['a', 'b']\nshow = ['x', 'y']", &files).unwrap();
+        (rows, reading.warnings.concat())
+    };
+    assert_eq!(joined("10.20,1", "10.2,5\n10.20,6").0, "1,6");
+    assert_eq!(joined("10.2,1", "10.2,5\n10.20,6").0, "1,5");
+    assert_eq!(joined("10.2,1\n10.20,2", "10.20,6").0, "2,6");
+    assert_eq!(joined("12.00,1", "12.0,5\n12.00,6").0, "1,6");
+    assert_eq!(joined("10.20,1", "C,4\nD,5\n10.20,6").0, "1,6");
+    // As pandas writes whole numbers.
+    assert_eq!(joined("1001.0,1", "1001,5"), ("1,5".into(), String::new()));
+    // As a spreadsheet leaves the same codes.
+    let (rows, warnings) = joined("10.11,1\n10.20,2", "10.11,5\n10.2,6");
+    assert_eq!(rows, "1,5 2,6");
+    assert_says(&warnings, "10.20 was matched with 10.2 in b");
+}
+
+#[test]
+fn a_dotted_code_is_stacked_with_its_own_spelling_first() {
+    let stacked = |second: &str| {
+        let files = [("a1", "c,x\n10.20,1\n"), ("a2", second)];
+        let job = "table = 'a*'\nby = 'c'\nshow = ['c', 'group_sum(x, c)']";
+        let (rows, reading) = load(job, &files).unwrap();
+        (rows, reading.warnings.concat())
+    };
+    assert_eq!(stacked("c,x\n10.2,2\n10.20,4\n").0, "10.2,2 10.20,5 10.20,5");
+    let (rows, warnings) = stacked("c,x\n10.2,2\n");
+    assert_eq!(rows, "10.2,3 10.2,3");
+    assert_says(&warnings, "10.2 in one file and 10.20 in another");
 }
 
 #[test]

@@ -186,11 +186,9 @@ fn crosswalks_split_weights_and_feed_the_filter() {
     assert_eq!(rows, "north,3 south,2 south,5");
     assert_says(&reading.warnings[0], "dropped 1 row without a match in b");
     let streamed = with_loader(job, &files, |job, loader| {
-        let mut total = 0.0;
-        loader.stream(&job.selection(), |frame| {
-            frame.weights().map(|weights| total += weights.iter().sum::<f64>())
-        })?;
-        Ok(total)
+        loader.stream(&job.selection(), f64::default, |total, frame| {
+            frame.weights().map(|weights| *total += weights.iter().sum::<f64>())
+        })
     });
     assert_eq!(streamed.unwrap(), (10.0, reading));
 }

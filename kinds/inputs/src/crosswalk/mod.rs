@@ -73,11 +73,15 @@ impl Kind for Crosswalk {
             );
             return Err(Fault::key("links", complaint));
         }
-        let links = Links {
+        let mut links = Links {
             has_shares: links[0].share.is_some(),
             pairs: links.iter().map(|link| read_link(link, loader)).collect::<Result<_, _>>()?,
             groups: groups.as_ref().map(|groups| read_groups(groups, loader)).transpose()?,
         };
+        if let (Some(last), Some(_)) = (links.pairs.last_mut(), groups) {
+            // Prefixes are matched as text, in which `10.20` is not `10.2`.
+            last.to = last.to.clone().with_lost_zeros();
+        }
         let rows = links.pairs.iter().map(|pairs| pairs.shares.len()).max().unwrap_or(0);
         Ok(Prepared { links: slices.put(&links)?, rows })
     }
@@ -156,8 +160,9 @@ fn read_link(link: &Link, loader: &mut Loader) -> Result<Pairs, Fault> {
 
 /// Prefixes as `from`, and their groups as `to`.
 fn read_groups(source: &Sources, loader: &mut Loader) -> Result<Pairs, Fault> {
-    let frame = loader.load(&Selection::new("groups", source).columns(["prefix", "group"]))?;
-    let (from, to) = (frame.column("prefix")?.to_text(), frame.column("group")?);
+    let names = ["prefix", "group"];
+    let frame = loader.load(&Selection::new("groups", source).columns(names).codes(names))?;
+    let (from, to) = (frame.column("prefix")?.with_lost_zeros().to_text(), frame.column("group")?);
     let mut rows = foldhash::HashMap::default();
     for row in 0..frame.rows() {
         if from.is_missing(row) || to.is_missing(row) {

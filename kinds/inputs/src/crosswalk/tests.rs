@@ -72,3 +72,15 @@ fn a_link_that_matches_nothing_is_refused() {
 fn the_example_gives_its_locked_results() {
     isard_engine::testing::check_example::<super::Crosswalk>(env!("CARGO_MANIFEST_DIR"));
 }
+
+#[test]
+fn a_prefix_keeps_its_last_zero() {
+    let job =
+        "kind = 'crosswalk'\ngroups = 'g.csv'\n[[links]]\ntable = 'l.csv'\nfrom = 'a'\nto = 'b'";
+    let ran = testing::run::<super::Crosswalk>(&[
+        ("job.toml", job),
+        ("l.csv", "a,b\n1,10.20\n2,10.21\n"),
+        ("g.csv", "prefix,group\n10,food\n10.20,fish\n"),
+    ]);
+    assert_eq!(pairs(&ran.unwrap(), "crosswalk", ["source", "target"]), "1:fish 2:food");
+}

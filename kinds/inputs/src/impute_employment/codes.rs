@@ -41,7 +41,8 @@ pub(super) struct Parents(HashMap<String, String>);
 
 impl Parents {
     pub(super) fn read(frame: &Frame) -> Result<Self, Fault> {
-        let (codes, parents) = (frame.column("code")?, frame.column("parent")?);
+        let (codes, parents) =
+            (frame.column("code")?.with_lost_zeros(), frame.column("parent")?.with_lost_zeros());
         let mut table = HashMap::default();
         for row in 0..frame.rows() {
             let [code, parent] =

@@ -21,12 +21,13 @@ pub(super) fn prepare(
     loader: &mut Loader,
     slices: &Slices,
 ) -> Result<Prepared, Fault> {
-    let selection = data.select("data.table", &data.table).by(&data.by);
+    let selection = data.select("data.table", &data.table).by(&data.by).codes(["naics"]);
     let frame =
         loader.load(&selection.columns(["fipstate", "fipscty", "naics", "empflag", "emp"]))?;
     let mut parents = None;
     if let Some(source) = &data.parents {
-        let selection = Selection::new("data.parents", source).columns(["code", "parent"]);
+        let names = ["code", "parent"];
+        let selection = Selection::new("data.parents", source).columns(names).codes(names);
         parents = Some((source, Parents::read(&loader.load(&selection)?)?));
     }
     let mut prepared = Vec::new();
@@ -83,7 +84,8 @@ fn read_codes(
     if let Some(row) = levels.codes.iter().position(|&code| code == Levels::MISSING) {
         return Err(frame.error(row, "`naics` is missing. A county's total is `------`.").into());
     }
-    let labels: Vec<String> = labels.values().map(|label| label.to_string()).collect();
+    let labels: Vec<String> =
+        labels.with_lost_zeros().values().map(|label| label.to_string()).collect();
     let mut padded = labels.clone();
     padded.sort_by(|a, b| bare(a).cmp(bare(b)));
     padded.dedup_by(|a, b| bare(a) == bare(b));

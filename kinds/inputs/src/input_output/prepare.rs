@@ -101,9 +101,10 @@ fn years(data: &Data) -> Result<Vec<String>, Fault> {
 
 impl Grouping {
     fn read(source: &Sources, loader: &mut Loader) -> Result<Self, Fault> {
-        let selection = Selection::new("data.industries", source).columns(["code", "industry"]);
+        let names = ["code", "industry"];
+        let selection = Selection::new("data.industries", source).columns(names).codes(names);
         let frame = loader.load(&selection.optional_columns(["share"]))?;
-        frame.refuse_repeats(&["code", "industry"])?;
+        frame.refuse_repeats(&names)?;
         let ((code_of_row, codes), (industry_of_row, industries)) =
             (frame.levels("code")?, frame.levels("industry")?);
         let count = codes.len().max(industries.len());

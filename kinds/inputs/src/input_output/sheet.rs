@@ -51,7 +51,7 @@ impl Sheet {
             None => source.to_string(),
         };
         // One of BEA's sheets holds its table twice, side by side.
-        let starts_again = |&place: &usize| headings.key(place) == headings.key(0);
+        let starts_again = |&place: &usize| headings.exact_key(place) == headings.exact_key(0);
         if let Some(end) =
             (1..headings.len()).find(starts_again).filter(|_| !headings.is_missing(0))
         {

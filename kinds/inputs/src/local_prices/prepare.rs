@@ -1,7 +1,7 @@
 //! From the tables of parities, industries and growth to one parity for each place and industry.
 
 use isard_engine::Fault;
-use isard_engine::data::{Frame, Loader, Selection, Sources};
+use isard_engine::data::{Expr, Frame, Loader, Selection, Sources};
 use isard_tables::{Column, Index, Levels, Unmatched, Value};
 use ndarray::{Array1, Array2};
 use serde::{Deserialize, Serialize};
@@ -66,16 +66,10 @@ pub(super) fn basket(spec: &Spec, loader: &mut Loader) -> Result<Basket, Fault> 
 /// In the order of their names.
 fn read_industries(source: &Sources, loader: &mut Loader) -> Result<Frame, Fault> {
     let required = ["industry", "line", "share"];
-    let frame = loader.load(
-        &Selection::new("data.industries", source).columns(required).optional_columns(["level"]),
-    )?;
+    let selection = Selection::new("data.industries", source).columns(required);
+    let frame = loader.load(&selection.optional_columns(["level"]).codes(["industry", "line"]))?;
     for name in required {
-        let column = frame.column(name)?;
-        if let Some(row) = (0..frame.rows()).find(|&row| column.is_missing(row)) {
-            return Err(frame
-                .error(row, format!("`{name}` is missing. Fill it, or remove the row."))
-                .into());
-        }
+        frame.complete(&Expr::column(name))?;
     }
     frame.refuse_repeats(&["industry"])?;
     Ok(frame.take(&Levels::of(&frame.column("industry")?).examples))
@@ -126,8 +120,9 @@ fn read_growth(
     places: &Column,
     loader: &mut Loader,
 ) -> Result<Array1<f64>, Fault> {
-    let selection =
-        Selection::new("backcast.table", &backcast.table).columns([unit, &backcast.growth]);
+    let selection = Selection::new("backcast.table", &backcast.table)
+        .columns([unit, &backcast.growth])
+        .codes([unit]);
     let frame = loader.load(&selection)?.aligned(unit, places)?;
     let factor = |(row, growth): (usize, f64)| match growth.is_nan() {
         true => Err(frame

@@ -29,7 +29,7 @@ impl Basket {
         let has_own_name = loader.header(&data.categories)?.contains(&data.category);
         let category = if has_own_name { data.category.clone() } else { "category".to_owned() };
         let selection = Selection::new("data.categories", &data.categories).unit(&category);
-        let frame = loader.load(&selection.columns(["weight", "sector"]))?;
+        let frame = loader.load(&selection.columns(["weight", "sector"]).codes(["sector"]))?;
         frame.refuse_repeats(&[&category])?;
         let (levels, categories) = frame.levels(&category)?;
         let frame = frame.take(&levels.examples);

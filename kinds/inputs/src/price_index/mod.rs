@@ -2,7 +2,6 @@
 
 mod basket;
 mod example;
-mod labels;
 mod prepare;
 mod quotes;
 mod spec;

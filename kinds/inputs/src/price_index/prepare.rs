@@ -1,7 +1,7 @@
 //! From the user's quotes to each place's lines.
 
 use isard_models::price_index::{Line, first_unusable_base};
-use isard_tables::{Error, Key, Value};
+use isard_tables::{Error, ExactKey, Value};
 use serde::{Deserialize, Serialize};
 
 use super::basket::Basket;
@@ -47,17 +47,17 @@ pub(super) fn prepare(
 ) -> Result<Prepared, Fault> {
     let (data, min_price) = (&spec.data, spec.model.checked_min_price()?);
     let basket = Basket::load(data, loader)?;
-    let mut decoder = Decoder::new(data, &basket);
-    let mut places: Vec<Vec<Record>> = Vec::new();
-    loader.stream(&data.selection(), |frame| {
-        for (place, record) in decoder.decode(&frame)? {
-            if place >= places.len() {
-                places.resize_with(place + 1, Vec::new);
+    let start = || (Decoder::new(data, &basket), Vec::<Vec<Record>>::new());
+    let (decoder, places) =
+        loader.stream(&data.selection(), start, |(decoder, places), frame| {
+            for (place, record) in decoder.decode(&frame)? {
+                if place >= places.len() {
+                    places.resize_with(place + 1, Vec::new);
+                }
+                places[place].push(record);
             }
-            places[place].push(record);
-        }
-        Ok(())
-    })?;
+            Ok(())
+        })?;
     let time = decoder.time.clone().filter(|_| !decoder.mixed_frequencies).ok_or_else(|| {
         Fault::key(
             "data.time",
@@ -65,22 +65,22 @@ pub(super) fn prepare(
         )
     })?;
 
-    let (ranks, mut prepared) = (decoder.lines.ranks(), Vec::new());
+    let (ranks, keys, mut prepared) = (decoder.lines.ranks(), decoder.places.table(), Vec::new());
     for (number, mut records) in places.into_iter().enumerate() {
         records.sort_unstable_by_key(|record| {
             (record.category, ranks[record.line as usize], record.quote.date)
         });
         let lines = match lines(&records, min_price) {
             Ok(lines) => lines,
-            Err(flaw) => return Err(flaw.explain(number, data, &mut decoder, loader).into()),
+            Err(flaw) => return Err(flaw.explain(number, data, &basket, loader).into()),
         };
         let dates = records.iter().map(|record| record.quote.date);
         let dates =
             dates.clone().min().zip(dates.max()).map_or(0, |(first, last)| first.abs_diff(last));
-        let mut keys = decoder.place(number);
+        let key = |name: &String| Ok((name.clone(), keys.column(name)?.get(number)));
         prepared.push(Place {
-            unit: keys.pop().unwrap_or(Value::Missing),
-            group: Group { keys: data.by.iter().cloned().zip(keys).collect() },
+            unit: key(&data.unit)?.1,
+            group: Group { keys: data.by.iter().map(key).collect::<Result<_, Error>>()? },
             lines: slices.put(&lines)?,
             quotes: records.len(),
             dates: dates as usize + 1,
@@ -92,8 +92,8 @@ pub(super) fn prepare(
 }
 
 impl Place {
-    fn keys(&self) -> impl Iterator<Item = Key<'_>> {
-        self.group.keys.iter().map(|(_, value)| value).chain([&self.unit]).map(Value::key)
+    fn keys(&self) -> impl Iterator<Item = ExactKey<'_>> {
+        self.group.keys.iter().map(|(_, value)| value).chain([&self.unit]).map(Value::exact_key)
     }
 }
 
@@ -116,15 +116,8 @@ fn lines(records: &[Record], min_price: f64) -> Result<Vec<Line>, Flaw> {
 }
 
 impl Flaw {
-    fn explain(
-        &self,
-        place: usize,
-        data: &Data,
-        decoder: &mut Decoder,
-        loader: &mut Loader,
-    ) -> Error {
-        let mut rows = Vec::new();
-        let find = |frame: Frame| {
+    fn explain(&self, place: usize, data: &Data, basket: &Basket, loader: &mut Loader) -> Error {
+        let find = |(decoder, rows): &mut (Decoder, Vec<String>), frame: Frame| {
             for (row, (other, record)) in decoder.decode(&frame)?.enumerate() {
                 let found = (other, record.category, record.line, record.quote.date);
                 if found == (place, self.category, self.line, self.date) && rows.len() < 2 {
@@ -133,9 +126,12 @@ impl Flaw {
             }
             Ok(())
         };
-        if let Err(error) = loader.stream(&data.selection(), find) {
-            return error;
-        }
+        // The same rows in the same order get the same numbers.
+        let start = || (Decoder::new(data, basket), Vec::new());
+        let (decoder, mut rows) = match loader.stream(&data.selection(), start, find) {
+            Ok(found) => found,
+            Err(error) => return error,
+        };
         let date = decoder.time.as_ref().map(|time| time.date(self.date).to_string());
         let quote = format!(
             "`{}` {} in {}",

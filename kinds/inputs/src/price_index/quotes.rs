@@ -1,11 +1,10 @@
 //! Reading quotes a batch at a time, into 40 bytes each.
 
-use indexmap::IndexSet;
+use isard_common::roster::{Labels, Roster};
 use isard_models::price_index::{Quote, Version};
-use isard_tables::{Error, Levels, Value};
+use isard_tables::{Error, Levels, Table, Value};
 
 use super::basket::Basket;
-use super::labels::Labels;
 use super::spec::Data;
 use isard_engine::data::{Frame, TimeAxis};
 
@@ -19,10 +18,8 @@ pub(super) struct Record {
 pub(super) struct Decoder<'a> {
     data: &'a Data,
     basket: &'a Basket,
-    /// One for each column of `by`, then the unit's.
-    place_keys: Vec<Labels>,
-    /// The places, by the numbers of those keys.
-    places: IndexSet<Vec<u32>>,
+    /// By the columns of `by`, and the unit's.
+    pub(super) places: Roster,
     pub(super) lines: Labels,
     /// That of the first batch.
     pub(super) time: Option<TimeAxis>,
@@ -35,8 +32,7 @@ impl<'a> Decoder<'a> {
         Self {
             data,
             basket,
-            place_keys: (0..=data.by.len()).map(|_| Labels::default()).collect(),
-            places: IndexSet::new(),
+            places: Roster::default(),
             lines: Labels::default(),
             time: None,
             mixed_frequencies: false,
@@ -64,27 +60,17 @@ impl<'a> Decoder<'a> {
                 on_sale: on_sale[row],
                 version: versions[row],
             };
-            (places[row], Record { category: categories[row], line: lines[row], quote })
+            (places[row] as usize, Record { category: categories[row], line: lines[row], quote })
         }))
     }
 
-    /// A place's values of `by`, then its unit.
-    pub(super) fn place(&self, number: usize) -> Vec<Value> {
-        let keys = self.places[number].iter().zip(&self.place_keys);
-        keys.map(|(&number, labels)| labels.value(number).clone()).collect()
-    }
-
-    fn number_places(&mut self, frame: &Frame) -> Result<Vec<usize>, Error> {
-        let names = self.data.by.iter().chain([&self.data.unit]);
-        let columns = names.map(|name| frame.column(name)).collect::<Result<Vec<_>, _>>()?;
-        let Levels { codes, examples } = Levels::of_all(&columns, frame.rows());
-        let keys: Vec<_> = (self.place_keys.iter_mut().zip(&columns))
-            .map(|(labels, column)| labels.number(&column.take(&examples)))
-            .collect();
-        let number =
-            |level: usize| self.places.insert_full(keys.iter().map(|key| key[level]).collect()).0;
-        let numbers: Vec<_> = (0..examples.len()).map(number).collect();
-        Ok(codes.iter().map(|&code| numbers[code as usize]).collect())
+    fn number_places(&mut self, frame: &Frame) -> Result<Vec<u32>, Error> {
+        let mut keys = Table::of_rows(frame.rows());
+        for name in self.data.by.iter().chain([&self.data.unit]) {
+            keys.set(name, frame.column(name)?);
+        }
+        let levels = Levels::of_all(keys.columns().map(|(_, column)| column), frame.rows());
+        Ok(self.places.number(&levels, &keys.take(&levels.examples)))
     }
 }
 

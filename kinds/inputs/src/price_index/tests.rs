@@ -3,7 +3,7 @@ use std::fmt::Write;
 use isard_tables::Period;
 
 use super::example;
-use isard_engine::testing::{Harness, Ran};
+use isard_engine::testing::{self, Harness, Ran};
 
 const HEADER: &str =
     "state,category,line,month,price,on_sale,substitution,adjustment,size_unknown\n";
@@ -139,4 +139,15 @@ fn lines_of_one_quote_fail() {
 #[test]
 fn the_example_gives_its_locked_results() {
     isard_engine::testing::check_example::<super::PriceIndex>(env!("CARGO_MANIFEST_DIR"));
+}
+
+#[test]
+fn two_spellings_of_a_code_are_two_places_or_lines() {
+    let quotes = "11,bread,7,2001-01,1,,,,\n11,bread,7,2001-02,2,,,,\n\
+                  11,bread,07,2001-01,1,,,,\n11,bread,07,2001-02,8,,,,\n\
+                  011,bread,7,2001-01,1,,,,\n011,bread,7,2001-02,3,,,,\n";
+    let ran = run_on(&Harness::of::<super::PriceIndex>(), quotes, CATEGORIES, &[]).unwrap();
+    assert_eq!(testing::texts(&ran, "relatives", "state"), ["011", "11"]);
+    testing::assert_close(&ran.numbers("relatives", "relative"), &[3.0, 4.0]);
+    assert!(testing::warns(&ran, "`state` has both 11 and 011"));
 }

@@ -1,9 +1,9 @@
 //! Each group's distance elasticity, and the trade costs that follow from it.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use isard_models::geography::Location;
-use isard_tables::{Column, Key, Table, Value, nearest};
+use isard_tables::{Column, ExactKey, Index, Key, Table, Value, nearest, position_of_code};
 use serde::{Deserialize, Serialize};
 
 use super::spec::{GroupName, Theta, TradeCosts};
@@ -90,6 +90,16 @@ enum Source {
     NonTradable,
 }
 
+impl Source {
+    /// The key that names a group which is not estimated.
+    fn key(self) -> &'static str {
+        match self {
+            Self::Given(_) => "trade_costs.given",
+            _ => "trade_costs.non_tradable",
+        }
+    }
+}
+
 /// One group's `elasticities` and, if there are places, `trade_costs`.
 #[derive(Serialize)]
 pub(super) struct Costs {
@@ -110,13 +120,24 @@ pub(super) fn plan(
 ) -> Result<(), Fault> {
     let named = named_groups(spec, by)?;
     warn_of_typos(&named, &fits, planner);
-    let fitted = fits.into_iter().map(|(group, fit)| (group, Source::Estimated(fit)));
-    let mut groups: BTreeMap<Vec<Key>, (&Group, Source)> = BTreeMap::new();
-    for (group, source) in fitted.chain(named.iter().map(|(group, source)| (group, *source))) {
-        groups.entry(group.key()).and_modify(|entry| entry.1 = source).or_insert((group, source));
+    let mut groups: BTreeMap<Vec<ExactKey>, (&Group, Source)> =
+        fits.iter().map(|&(group, fit)| (group.key(), (group, Source::Estimated(fit)))).collect();
+    let mut seen = BTreeSet::new();
+    for (name, source) in &named {
+        let value = &name.keys[0].1;
+        let shipping = fits.iter().map(|(group, _)| group.keys[0].1.exact_key());
+        let found = position_of_code(shipping, value.exact_key());
+        if !seen.insert((found, value.key())) {
+            let complaint = format!(
+                "names the group {value}, which `given` or `non_tradable` has already. List it once."
+            );
+            return Err(Fault::key(source.key(), complaint));
+        }
+        let group = found.map_or(name, |position| fits[position].0);
+        groups.insert(group.key(), (group, *source));
     }
-    for (group, source) in groups.into_values() {
-        let theta = theta(spec.theta.as_ref(), group, source)?;
+    let groups: Vec<(&Group, Source)> = groups.into_values().collect();
+    for (&(group, source), theta) in groups.iter().zip(thetas(spec.theta.as_ref(), &groups)?) {
         let pairs = places.map_or(0, |(_, count)| count * count);
         planner.deliver(
             group,
@@ -139,25 +160,15 @@ fn named_groups(spec: &TradeCosts, by: &[String]) -> Result<Vec<(Group, Source)>
     });
     let mut named: Vec<(Group, Source)> = Vec::new();
     for (value, source) in given.chain(non_tradable) {
-        let key = match source {
-            Source::Given(g) => {
-                require(
-                    (0.0..=NON_TRADABLE).contains(&g),
-                    &format!("trade_costs.given.{value}"),
-                    g,
-                    "from 0 to 9999: g is minus the coefficient of log distance",
-                )?;
-                "trade_costs.given"
-            }
-            _ => "trade_costs.non_tradable",
-        };
-        let [column] = by else { return Err(needs_one_column(key)) };
-        if named.iter().any(|(group, _)| group.keys[0].1.key() == value.key()) {
-            let complaint = format!(
-                "names the group {value}, which `given` or `non_tradable` has already. List it once."
-            );
-            return Err(Fault::key(key, complaint));
+        if let Source::Given(g) = source {
+            require(
+                (0.0..=NON_TRADABLE).contains(&g),
+                &format!("trade_costs.given.{value}"),
+                g,
+                "from 0 to 9999: g is minus the coefficient of log distance",
+            )?;
         }
+        let [column] = by else { return Err(needs_one_column(source.key())) };
         named.push((Group { keys: vec![(column.clone(), value)] }, source));
     }
     Ok(named)
@@ -190,26 +201,29 @@ fn word(group: &Group) -> Option<&str> {
     }
 }
 
-fn theta(theta: Option<&Theta>, group: &Group, source: Source) -> Result<f64, Fault> {
-    let theta = match (theta, &group.keys[..]) {
-        (None, _) => 1.0,
-        (Some(Theta::Common(theta)), _) => *theta,
-        (Some(Theta::ByGroup(thetas)), [(_, value)]) => {
-            match (thetas.iter().find(|(name, _)| Key::text(name) == value.key()), source) {
-                (Some((_, &theta)), _) => theta,
-                (None, Source::NonTradable) => 1.0,
-                (None, _) => {
-                    return Err(Fault::key(
-                        "trade_costs.theta",
-                        format!("has no value for {group}. Add one."),
-                    ));
-                }
-            }
+/// Each group's θ.
+fn thetas(theta: Option<&Theta>, groups: &[(&Group, Source)]) -> Result<Vec<f64>, Fault> {
+    const KEY: &str = "trade_costs.theta";
+    let thetas = match theta {
+        None => vec![Some(1.0); groups.len()],
+        Some(Theta::Common(theta)) => vec![Some(*theta); groups.len()],
+        Some(Theta::ByGroup(by_name)) => {
+            let value = |(group, _): &(&Group, Source)| match &group.keys[..] {
+                [(_, value)] => Ok(value.clone()),
+                _ => Err(needs_one_column(KEY)),
+            };
+            let values = Column::from(groups.iter().map(value).collect::<Result<Vec<_>, _>>()?);
+            let index = Index::new(&[&Vec::from_iter(by_name.keys().cloned()).into()]);
+            let theta = |names: &[u32]| names.first().map(|&name| by_name[name as usize]);
+            index.look_up(&[&values]).iter().map(theta).collect()
         }
-        (Some(Theta::ByGroup(_)), _) => return Err(needs_one_column("trade_costs.theta")),
     };
-    require(theta.is_normal() && theta > 0.0, "trade_costs.theta", theta, "above 0")?;
-    Ok(theta)
+    let checked = |(theta, &(group, source)): (Option<f64>, &(&Group, Source))| {
+        let theta = (theta.or(matches!(source, Source::NonTradable).then_some(1.0)))
+            .ok_or_else(|| Fault::key(KEY, format!("has no value for {group}. Add one.")))?;
+        require(theta.is_normal() && theta > 0.0, KEY, theta, "above 0").map(|()| theta)
+    };
+    thetas.into_iter().zip(groups).map(checked).collect()
 }
 
 fn needs_one_column(key: &str) -> Fault {

@@ -4,11 +4,11 @@ use std::collections::BTreeSet;
 use std::num::NonZeroU32;
 
 use foldhash::HashMap;
+use isard_common::roster::{Labels, Roster};
 use isard_models::regression::Factor;
 use isard_models::weighted::Sum;
-use isard_tables::{Column, Error, Levels, Table};
+use isard_tables::{Column, Error, Levels, Period, Table};
 
-use super::roster::Roster;
 use super::spec::Data;
 use isard_engine::Fault;
 use isard_engine::data::{Frame, Group, Loader};
@@ -89,9 +89,13 @@ impl FlowIndex {
 #[derive(Default)]
 pub(super) struct Ledger {
     groups: Roster,
-    places: Roster,
+    /// The origins and the destinations.
+    ends: [Labels; 2],
     index: FlowIndex,
     flows: Vec<(u32, Pair, Totals)>,
+    dates: BTreeSet<Period>,
+    /// The shipments that could not be used.
+    incomplete: usize,
 }
 
 impl Ledger {
@@ -104,15 +108,9 @@ impl Ledger {
             .weight(&data.weight)
             .codes([&data.origin, &data.destination])
             .columns(columns);
-        let (mut ledger, mut incomplete) = (Self::default(), 0);
-        let mut dates = BTreeSet::new();
-        loader.stream(&selection, |frame| {
-            let mut own = frame.dates();
-            own.dedup();
-            dates.extend(own);
-            incomplete += ledger.add(data, &frame)?;
-            Ok(())
-        })?;
+        let mut ledger =
+            loader.stream(&selection, Self::default, |ledger, frame| ledger.add(data, &frame))?;
+        let Self { dates, incomplete, .. } = &ledger;
         let reason = format!(
             "no `{}`, or a weight that is missing or 0",
             columns.map(String::as_str).join("`, no `")
@@ -120,7 +118,7 @@ impl Ledger {
         if ledger.flows.is_empty() {
             return Err(Fault::refused(format!("{}: every shipment has {reason}.", data.table)));
         }
-        if incomplete > 0 {
+        if *incomplete > 0 {
             loader.warn(format!(
                 "{}: dropped {incomplete} of its shipments, for {reason}.",
                 data.table
@@ -132,25 +130,25 @@ impl Ledger {
             .filter(|_| !data.time.iter().all(|time| data.by.contains(time)) && dates.len() > 1)
         {
             loader.warn(format!(
-        "The shipments of {} dates, from {first} to {last}, are summed into one cross-section. For an \
-         elasticity at each date, add `{}` to `data.by`; for a panel, use `regress`.",
-        dates.len(),
-        data.time.join("` and `")
-    ));
+                "The shipments of {} dates, from {first} to {last}, are summed into one \
+                 cross-section. For an elasticity at each date, add `{}` to `data.by`; for a panel, \
+                 use `regress`.",
+                dates.len(),
+                data.time.join("` and `")
+            ));
         }
         ledger.index = FlowIndex::default();
         Ok(ledger)
     }
 
-    /// Returns the number of shipments that it could not use.
-    fn add(&mut self, data: &Data, frame: &Frame) -> Result<usize, Error> {
+    fn add(&mut self, data: &Data, frame: &Frame) -> Result<(), Error> {
+        let mut dates = frame.dates();
+        dates.dedup();
+        self.dates.extend(dates);
         let (levels, keys) = frame.group_levels();
-        let groups = self.groups.enrol(&levels, &keys);
-        let mut places = |name: &str| {
-            let (levels, labels) = frame.levels(name)?;
-            Ok::<_, Error>(self.places.enrol(&levels, &Table::new().with("place", labels)))
-        };
-        let (origins, destinations) = (places(&data.origin)?, places(&data.destination)?);
+        let groups = self.groups.number(&levels, &keys);
+        let origins = self.ends[0].number(&frame.column(&data.origin)?);
+        let destinations = self.ends[1].number(&frame.column(&data.destination)?);
         let (values, distances) =
             (frame.non_negative(&data.value)?, frame.non_negative(&data.distance)?);
         let weights = frame.weights()?;
@@ -180,8 +178,8 @@ impl Ledger {
                 return Err(frame.error(row, "its flow is too large to hold. Rescale the columns."));
             }
         }
-        refuse_too_many(self.flows.len())?;
-        Ok(frame.rows() - entries.len())
+        self.incomplete += frame.rows() - entries.len();
+        refuse_too_many(self.flows.len())
     }
 
     /// Each group's flows, in the order of the groups. With `fill`, each has every pair, at the
@@ -190,11 +188,21 @@ impl Ledger {
         self,
         fill: bool,
     ) -> Result<impl Iterator<Item = (Group, Flows)>, Error> {
-        let Self { groups, places, mut flows, .. } = self;
-        let ((group_ranks, groups), (place_ranks, places)) = (groups.sorted(), places.sorted());
-        for (group, pair, _) in &mut flows {
-            (*group, *pair) =
-                (group_ranks[*group as usize], pair.map(|end| place_ranks[end as usize]));
+        let Self { groups, ends, mut flows, .. } = self;
+        let groups = groups.table();
+        let group_levels = Levels::of_all(groups.columns().map(|(_, keys)| keys), groups.rows());
+        let groups = groups.take(&group_levels.examples);
+        // A place is spelled alike at both ends, though one column may have lost its zeros.
+        let [mut places, mut destinations] = ends.map(|labels| labels.column());
+        Column::align_codes(&mut [&mut places, &mut destinations]);
+        let origins = places.len();
+        places.append(&destinations);
+        let place_levels = Levels::of(&places);
+        let places = places.take(&place_levels.examples);
+        for (group, [origin, destination], _) in &mut flows {
+            *group = group_levels.codes[*group as usize];
+            *origin = place_levels.codes[*origin as usize];
+            *destination = place_levels.codes[origins + *destination as usize];
         }
         let by = |key: fn(&(u32, Pair, Totals)) -> u32| {
             Factor::from_codes(flows.iter().map(key).collect())
@@ -207,16 +215,14 @@ impl Ledger {
         )?;
         let order = by(|flow| flow.0).sort(by_pair);
 
-        let places = places.column("place")?.clone();
         let mut done = 0;
         Ok(std::iter::from_fn(move || {
             let group = flows[*order.get(done)? as usize].0;
             let count = order[done..].partition_point(|&entry| flows[entry as usize].0 == group);
             let own = order[done..][..count].iter().map(|&entry| &flows[entry as usize]);
             done += count;
-            let keys =
-                groups.columns().map(|(name, cells)| (name.to_owned(), cells.get(group as usize)));
-            Some((Group { keys: keys.collect() }, tabulate(own, all_pairs.as_deref(), &places)))
+            let flows = tabulate(own, all_pairs.as_deref(), &places);
+            Some((Group::at(&groups, group as usize), flows))
         }))
     }
 }

@@ -3,7 +3,6 @@
 mod costs;
 mod example;
 mod flows;
-mod roster;
 mod spec;
 #[cfg(test)]
 mod tests;

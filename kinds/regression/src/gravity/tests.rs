@@ -184,8 +184,25 @@ fn a_filter_selects_the_places_of_trade_costs() {
 }
 
 #[test]
-fn two_spellings_of_a_code_are_never_merged_in_silence() {
+fn two_spellings_of_a_code_are_two_places_or_groups() {
     let shipments = SHIPMENTS.replace("1,01,02,20", "1,1,02,20");
-    let refusal = testing::refusal::<super::Gravity>(&files("", &shipments));
-    assert_says(&refusal, &["`o` has both 01 and 1", "[columns]"]);
+    let ran = testing::run::<super::Gravity>(&files("", &shipments)).unwrap();
+    assert_eq!(texts(&ran, "flows", "origin"), ["01", "01", "1", "01"]);
+    assert_eq!(ran.numbers("flows", "value"), [10.0, 10.0, 60.0, 28.0]);
+    assert!(warns(&ran, "`o` has both 01 and 1"));
+
+    let twins = format!("\n{}", noiseless()).replace("\n2,", "\n010,");
+    let run = |more| testing::run::<super::Gravity>(&files(more, &twins[1..])).unwrap();
+    assert_eq!(texts(&run(""), "elasticities", "sector"), ["010", "10"]);
+    assert_close(&run("").numbers("elasticities", "g"), &[0.5, 1.25]);
+    assert_close(
+        &run("[trade_costs]\ngiven = { 10 = 3 }").numbers("elasticities", "g"),
+        &[0.5, 3.0],
+    );
+}
+
+#[test]
+fn a_place_is_spelled_alike_at_both_ends() {
+    let ran = testing::run::<super::Gravity>(&files("", "1,01,2,5,4,1\n1,02,1,5,4,1\n")).unwrap();
+    assert_eq!(texts(&ran, "flows", "destination"), ["02", "01"]);
 }

@@ -67,14 +67,8 @@ pub(super) fn prepare(
         }
     }
     if models.len() * horizons.len() > 1 {
-        let spelling = |group: &Group| group.to_string();
         prepared.fits.sort_by(|a, b| {
-            let groups = a
-                .group
-                .key()
-                .cmp(&b.group.key())
-                .then_with(|| spelling(&a.group).cmp(&spelling(&b.group)));
-            groups.then((a.model, a.horizon).cmp(&(b.model, b.horizon)))
+            (a.group.key(), a.model, a.horizon).cmp(&(b.group.key(), b.model, b.horizon))
         });
     }
     Ok(prepared)

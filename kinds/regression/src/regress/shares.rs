@@ -58,7 +58,7 @@ impl ShareTable {
         let columns = |names: &[String]| {
             names
                 .iter()
-                .map(|name| complete(&frame, &Expr::column(name)))
+                .map(|name| frame.complete(&Expr::column(name)))
                 .collect::<Result<Vec<_>, _>>()
         };
         let (key_columns, sector_columns) = (columns(&keys)?, columns(&self.sector)?);
@@ -74,24 +74,13 @@ impl ShareTable {
     }
 }
 
-fn complete(frame: &Frame, expression: &Expr) -> Result<Column, Error> {
-    let column = frame.evaluate(expression)?;
-    match (0..frame.rows()).find(|&row| column.is_missing(row)) {
-        Some(row) => {
-            Err(frame
-                .error(row, format!("`{expression}` is missing. Fill it in, or remove the row.")))
-        }
-        None => Ok(column),
-    }
-}
-
 impl Exposures {
     /// Each sector's cluster: its value of `clusters`, or else itself.
     pub(super) fn clusters(&self, clusters: Option<&Expr>) -> Result<Factor, Error> {
         let Some(clusters) = clusters else {
             return Ok(Factor::from_codes((0..self.sectors.count() as u32).collect()));
         };
-        let codes = Levels::of(&complete(&self.frame, clusters)?).codes;
+        let codes = Levels::of(&self.frame.complete(clusters)?).codes;
         let of_sectors: Vec<u32> =
             self.sectors.examples.iter().map(|&row| codes[row as usize]).collect();
         let sector = |row: usize| self.sectors.codes[row];

@@ -6,7 +6,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use isard_engine::Fault;
-use isard_engine::data::{Frame, Loader, Names, Selection, Sources};
+use isard_engine::data::{Expr, Frame, Loader, Names, Selection, Sources};
 
 #[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -80,12 +80,7 @@ impl Compensation {
             self.on.values().chain(self.time.iter()).map(String::as_str).collect();
         frame.refuse_repeats(&keys)?;
         for name in amounts.into_iter().chain(self.time.iter().map(String::as_str)) {
-            let column = frame.column(name)?;
-            if let Some(row) = (0..frame.rows()).find(|&row| column.is_missing(row)) {
-                return Err(frame
-                    .error(row, format!("`{name}` is missing. Fill it in, or remove the row."))
-                    .into());
-            }
+            frame.complete(&Expr::column(name))?;
         }
         let [total, wages, output] = amounts.map(|name| frame.non_negative(name));
         let (total, wages, output) = (total?, wages?, output?);

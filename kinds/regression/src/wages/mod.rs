@@ -101,6 +101,7 @@ impl Kind for Wages {
             .allow_repeats()
             .weight(&data.weight)
             .columns(compensation.iter().flat_map(|compensation| compensation.on.keys()))
+            .codes(compensation.iter().flat_map(|compensation| compensation.on.keys()))
             .codes(equation.codes())
             .expressions(equation.expressions());
         let frame = loader.load(&selection)?;

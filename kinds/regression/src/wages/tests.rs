@@ -167,3 +167,13 @@ fn the_standard_error_counts_each_places_effect() {
     assert_close(&ran.numbers("coefficients", "estimate"), &[sxy / sxx]);
     assert_close(&ran.numbers("coefficients", "std_error"), &[(variance / sxx).sqrt()]);
 }
+
+#[test]
+fn industries_that_differ_in_a_last_zero_have_their_own_ratios() {
+    let workers = "place,degree,pay,w,industry\n1,no,10,1,10.2\n1,yes,20,1,10.2\n\
+                   2,no,10,1,10.20\n2,yes,20,1,10.20\n";
+    let mut files = files("log(pay) ~ C(degree)", COMPENSATION, workers);
+    files[2].1 = "code,year,total,wages,output\n10.2,1,2,1,9\n10.20,1,3,1,9\n".into();
+    let wages = testing::run::<super::Wages>(&files).unwrap().numbers("wages", "wage");
+    assert_close(&wages, &[2.0, 3.0].map(|ratio| ratio * 200_f64.sqrt()));
+}

@@ -225,6 +225,7 @@ fn places(spec: &Spec, loader: &mut Loader, units: &Column) -> Result<Option<Fra
     let Some(sources) = &spec.data.places else { return Ok(None) };
     let selection = Selection::new("data.places", sources)
         .columns(std::iter::once(unit).chain(&responses.region).chain(&responses.size))
+        .codes(std::iter::once(unit).chain(&responses.region))
         .optional_columns(["lat", "lon"]);
     Ok(Some(loader.load(&selection)?.aligned(unit, units)?))
 }

@@ -21,7 +21,7 @@ impl Places {
     pub(super) fn load(spec: &Spec, loader: &mut Loader, units: &Column) -> Result<Self, Fault> {
         let (unit, model, responses) = (&spec.data.unit, &spec.model.size, &spec.responses.size);
         let load = |source| {
-            let selection = Selection::new("data.places", source);
+            let selection = Selection::new("data.places", source).codes([unit]);
             let columns = std::iter::once(unit).chain(model).chain(responses);
             Ok::<_, Fault>(
                 loader

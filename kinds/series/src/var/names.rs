@@ -4,7 +4,7 @@ use indexmap::IndexSet;
 use isard_engine::Fault;
 use isard_engine::data::Names;
 use isard_engine::fault::choices;
-use isard_tables::{Column, Value};
+use isard_tables::{Column, Value, position_of_code};
 use serde::{Deserialize, Serialize};
 
 /// The job's `data.by`, `data.unit` and `data.time`.
@@ -63,8 +63,8 @@ impl SeriesNames {
     /// Of `matching` series whose units differ only in their zeros, as `011` and `11` do, the one that
     /// is spelled as `unit` is.
     pub(super) fn as_written(&self, unit: &Value, matching: &[usize]) -> Option<usize> {
-        let is_spelled = |&&at: &&usize| self.units.get(at).to_string() == unit.to_string();
-        matching.iter().find(is_spelled).or(matching.first()).copied()
+        let units = matching.iter().map(|&at| self.units.exact_key(at));
+        position_of_code(units, unit.exact_key()).map(|position| matching[position])
     }
 
     /// The positions of the series in an ordering of shocks, in which none may stand twice.

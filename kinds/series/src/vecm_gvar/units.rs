@@ -32,7 +32,9 @@ pub(super) fn load_places(spec: &Spec, loader: &mut Loader) -> Result<Option<Fra
         );
         return Err(Fault::key(key, complaint));
     };
-    let selection = Selection::new("data.places", places).columns([&spec.data.unit]);
+    let codes =
+        [&spec.data.unit].into_iter().chain(&spec.model.merge).chain(&spec.responses.region);
+    let selection = Selection::new("data.places", places).columns([&spec.data.unit]).codes(codes);
     Ok(Some(loader.load(&selection.columns(columns.map(|(_, column)| column)))?))
 }
 

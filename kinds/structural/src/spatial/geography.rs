@@ -51,7 +51,8 @@ impl Surroundings {
             return Err(Fault::key("remoteness.filter", complaint));
         }
         let selection = data.select("data.places", &data.places).filter(filter);
-        let frame = loader.load(&selection.columns([&data.unit]).all_columns())?;
+        let frame =
+            loader.load(&selection.columns([&data.unit]).codes([&data.unit]).all_columns())?;
         frame.refuse_repeats(&[&data.unit])?;
         let (units, mut unusable) = (frame.column(&data.unit)?, IndexMap::new());
         let index = Index::new(&[&units]);
@@ -176,7 +177,8 @@ fn locations(places: &Frame, filter: &str) -> Result<Vec<Location>, Fault> {
 /// The row of each ordered pair of distinct places, in the order of [`Pairs`].
 fn load_pairs(sources: &Sources, units: &Column, loader: &mut Loader) -> Result<Frame, Fault> {
     const ABSENT: u32 = u32::MAX;
-    let frame = loader.load(&Selection::new("data.pairs", sources).columns(ENDS).all_columns())?;
+    let frame = loader
+        .load(&Selection::new("data.pairs", sources).columns(ENDS).codes(ENDS).all_columns())?;
     let index = Index::new(&[units]);
     let [origins, destinations] = [frame.column(ENDS[0])?, frame.column(ENDS[1])?];
     let [origins, destinations] = [&origins, &destinations].map(|end| index.look_up(&[end]));

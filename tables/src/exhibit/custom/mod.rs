@@ -222,8 +222,10 @@ impl Custom<'_> {
             let key = (datum.panel, datum.column, (datum.point.x + 0.0).to_bits());
             let series = if self.mark == Mark::Map { 0 } else { datum.series };
             let Some(earlier) = seen.insert((key, series), datum.row) else { continue };
-            let differing =
-                self.rows.columns().filter(|(_, cells)| cells.key(earlier) != cells.key(datum.row));
+            let differing = self
+                .rows
+                .columns()
+                .filter(|(_, cells)| cells.exact_key(earlier) != cells.exact_key(datum.row));
             let names: Vec<String> = differing.map(|(name, _)| format!("`{name}`")).collect();
             let how = if names.is_empty() { "nothing".to_owned() } else { names.join(", ") };
             return Err(format!(

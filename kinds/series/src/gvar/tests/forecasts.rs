@@ -141,3 +141,19 @@ fn each_refusal_names_its_row_or_key() {
         assert!(words.iter().all(|words| message.contains(words)), "{message}");
     }
 }
+
+#[test]
+fn a_condition_binds_one_of_two_groups_that_differ_in_their_zeros() {
+    let (panel, given) = (
+        whole(&["011", "11", "012"]),
+        "product,city,variable,year,value\n11,3,b,2020,9\n12,3,b,2020,9\n",
+    );
+    let files =
+        [("job.toml", JOB), ("panel.csv", &panel), ("places.csv", PLACES), ("given.csv", given)];
+    let keys = ["forecast.horizon=1", "forecast.conditions='given.csv'"];
+    let ran = Harness::of::<Gvar>().run_with(&files, &keys).unwrap();
+    let products = isard_engine::testing::texts(&ran, "forecasts", "product");
+    let paths = products.iter().zip(ran.numbers("forecasts", "conditional"));
+    let bound = paths.filter(|(_, value)| (value - 9.0).abs() < 1e-9).map(|(product, _)| product);
+    assert_eq!(Vec::from_iter(bound), ["11", "012"]);
+}

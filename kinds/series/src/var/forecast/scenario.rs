@@ -7,7 +7,7 @@ use isard_engine::Fault;
 use isard_engine::data::{Date, Group, Loader, Selection, Sources};
 use isard_engine::fault::counted;
 use isard_models::var::Assumption;
-use isard_tables::{Period, Value};
+use isard_tables::{Column, Index, Period, Value};
 use serde::{Deserialize, Serialize};
 
 use super::keys::{Conditions, Path};
@@ -67,7 +67,7 @@ impl Written {
 
     fn binds(&self, group: &Group) -> bool {
         self.group.keys.iter().all(|(name, value)| {
-            group.keys.iter().any(|(key, own)| key == name && own.key() == value.key())
+            group.keys.iter().any(|(key, own)| key == name && own.exact_key() == value.exact_key())
         })
     }
 
@@ -98,7 +98,7 @@ impl Conditions {
         last_date: Period,
     ) -> Result<Vec<Scenario>, Fault> {
         let written = match self {
-            Self::Source(source) => read(source, loader, keys)?,
+            Self::Source(source) => read(source, loader, keys, groups)?,
             Self::Paths(paths) => from_paths(paths, groups[0].1, last_date)?,
         };
         let steps: Vec<usize> =
@@ -158,7 +158,12 @@ fn unknown(given: &Written, groups: &[(&Group, &SeriesNames)]) -> Fault {
     given.refusal(names.why_unknown(&given.unit, &given.variable))
 }
 
-fn read(source: &Sources, loader: &mut Loader, keys: &KeyColumns) -> Result<Vec<Written>, Fault> {
+fn read(
+    source: &Sources,
+    loader: &mut Loader,
+    keys: &KeyColumns,
+    groups: &[(&Group, &SeriesNames)],
+) -> Result<Vec<Written>, Fault> {
     let header = loader.header(source)?;
     let has = |name: &String| header.contains(name);
     let (plain_unit, plain_time) = ("unit".to_owned(), ["time".to_owned()]);
@@ -177,10 +182,12 @@ fn read(source: &Sources, loader: &mut Loader, keys: &KeyColumns) -> Result<Vec<
         return Err(Fault::key(KEY, format!("has {rows} without a date, in {source}.")));
     }
     let units = unit.map(|name| frame.column(name)).transpose()?;
-    let groups: Vec<_> = by.iter().map(|name| frame.column(name)).collect::<Result<_, _>>()?;
+    let groups: Vec<_> = (by.iter())
+        .map(|name| frame.column(name).map(|cells| as_in_panel(name, &cells, groups)))
+        .collect::<Result<_, _>>()?;
     let (variables, values) = (frame.column("variable")?, frame.numbers("value")?);
     let write = |(row, date): (usize, Period)| {
-        let group = by.iter().zip(&groups).map(|(&name, cells)| (name.clone(), cells.get(row)));
+        let group = by.iter().zip(&groups).map(|(&name, cells)| (name.clone(), cells[row].clone()));
         Written {
             place: frame.locate(row),
             group: Group { keys: group.collect() },
@@ -191,6 +198,16 @@ fn read(source: &Sources, loader: &mut Loader, keys: &KeyColumns) -> Result<Vec<
         }
     };
     with_values(frame.dates().into_iter().enumerate().map(write).collect())
+}
+
+/// The `cells` of the `by` column `name`, each spelled as the group that it matches is.
+fn as_in_panel(name: &str, cells: &Column, groups: &[(&Group, &SeriesNames)]) -> Vec<Value> {
+    let keys = groups.iter().flat_map(|(group, _)| &group.keys).filter(|(key, _)| key == name);
+    let known = Column::from(keys.map(|(_, value)| value.clone()).collect::<Vec<_>>());
+    let spelled = |(own, matches): (Value, &[u32])| {
+        matches.first().map_or(own, |&group| known.get(group as usize))
+    };
+    cells.values().zip(Index::new(&[&known]).look_up(&[cells]).iter()).map(spelled).collect()
 }
 
 fn from_paths(

@@ -12,7 +12,7 @@ use super::context::Context;
 use super::link::Link;
 use super::open::{OpenSource, Wanted};
 use super::shape::Join;
-use super::spacing::{coarser_dates, warn_of_empty_lags, warn_of_idle_frequency};
+use super::spacing::{coarser_dates, warn_of_idle_frequency};
 use super::typos::{Sought, unknown_column};
 use super::{Frame, Loader, Selection};
 use crate::fault::counted;
@@ -136,7 +136,12 @@ impl<'a> Pipeline<'a> {
         self.steps.full_dates =
             self.sources.iter().find_map(|source| source.full_dates.get(time?)).cloned();
         let frame = self.steps.run(table, Extent::Whole)?;
-        warn_of_empty_lags(&frame, self.steps.selection);
+        let selection = self.steps.selection;
+        if selection.has_steps && frame.date_step() > 1 {
+            frame.warn_of_empty_lags(&Vec::from_iter(selection.filter.cloned()));
+        } else {
+            frame.warn_of_empty_lags(&selection.required());
+        }
         warn_of_idle_frequency(&frame);
         Ok(frame)
     }

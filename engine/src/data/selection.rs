@@ -25,6 +25,7 @@ pub struct Selection<'a> {
     pub(super) optional: Vec<&'a str>,
     pub(super) codes: Vec<String>,
     pub(super) everything: bool,
+    pub(super) has_steps: bool,
 }
 
 impl<'a> Selection<'a> {
@@ -47,6 +48,7 @@ impl<'a> Selection<'a> {
             optional: Vec::new(),
             codes: Vec::new(),
             everything: false,
+            has_steps: false,
         }
     }
 
@@ -120,6 +122,12 @@ impl<'a> Selection<'a> {
     pub fn expressions<'e>(mut self, expressions: impl IntoIterator<Item = &'e Expr>) -> Self {
         self.expressions.extend(expressions.into_iter().cloned());
         self
+    }
+
+    /// Says that the expressions' lags will be made longer if [`super::Frame::date_step`] is above 1.
+    /// The kind then calls [`super::Frame::warn_of_empty_lags`] with those that it evaluates.
+    pub fn lagged_in_steps(self) -> Self {
+        Self { has_steps: true, ..self }
     }
 
     /// The columns that identify a row, time last.

@@ -3,7 +3,6 @@
 use isard_tables::{Column, Expr, FullDates, Period, Table};
 
 use super::frame::Frame;
-use super::selection::Selection;
 use crate::fault::counted;
 
 /// The full dates of `data.time` at a coarser frequency than the whole file's, if the filter picks
@@ -51,28 +50,32 @@ pub(super) fn coarser_dates(frame: &Frame, filter: &Expr, passed: &[u32]) -> Opt
     )
 }
 
-/// Warns of series in which a lag finds no row at all, as when dates are further apart than their frequency.
-pub(super) fn warn_of_empty_lags(frame: &Frame, selection: &Selection) {
-    let (context, required) = (&frame.context, selection.required());
-    let Some(calendar) = &frame.all.calendar else {
-        return;
-    };
-    let definitions = context.needs(required.iter().flat_map(Expr::names)).definitions;
-    let lengths =
-        required.iter().chain(definitions.iter().map(|(_, it)| it)).flat_map(Expr::lag_lengths);
-    let shortest = lengths
-        .filter_map(|length| length.numbers(&Table::of_rows(1), &context.parameters).ok()?.pop());
-    if let Some(periods) = shortest.filter(|periods| *periods >= 1.0).reduce(f64::min)
-        && let series @ [first, ..] = &calendar.out_of_step(periods as i32)[..]
-    {
-        let apart = counted(periods as usize, frame.all.timeline.frequency().name());
-        context.warnings.add(format!(
+impl Frame {
+    /// Warns of series in which a lag of the `required` expressions finds no row at all, as when dates are
+    /// further apart than their frequency.
+    pub fn warn_of_empty_lags(&self, required: &[Expr]) {
+        let context = &self.context;
+        let Some(calendar) = &self.all.calendar else {
+            return;
+        };
+        let definitions = context.needs(required.iter().flat_map(Expr::names)).definitions;
+        let lengths =
+            required.iter().chain(definitions.iter().map(|(_, it)| it)).flat_map(Expr::lag_lengths);
+        let shortest = lengths.filter_map(|length| {
+            length.numbers(&Table::of_rows(1), &context.parameters).ok()?.pop()
+        });
+        if let Some(periods) = shortest.filter(|periods| *periods >= 1.0).reduce(f64::min)
+            && let series @ [first, ..] = &calendar.out_of_step(periods as i32)[..]
+        {
+            let apart = counted(periods as usize, self.all.timeline.frequency().name());
+            context.warnings.add(format!(
             "{}: no two dates are {apart} apart in {} series, such as the one from {}. Every such lag, \
              lead or difference of theirs is missing.",
-            frame.title(),
+            self.title(),
             series.len(),
-            frame.all.describe(*first)
+            self.all.describe(*first)
         ));
+        }
     }
 }
 

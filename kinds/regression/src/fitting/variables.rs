@@ -73,15 +73,19 @@ pub(crate) fn equation_on(
     loader: &mut Loader,
 ) -> Result<Equation, Fault> {
     equation.warnings.iter().for_each(|warning| loader.warn(warning.clone()));
-    let step = if equation.uses_steps { frame.date_step() } else { 1 };
+    let (step, mut equation) = (frame.date_step(), equation.clone());
     if step == 1 {
-        return Ok(equation.clone());
+        return Ok(equation);
     }
-    loader.warn(format!(
-        "The dates are {step} periods apart, so a step of `l`, `f` and `d` is {step} periods: `l(x)` \
-         is `lag(x, {step})`."
-    ));
-    parse(step)
+    if equation.uses_steps {
+        loader.warn(format!(
+            "The dates are {step} periods apart, so a step of `l`, `f` and `d` is {step} periods: \
+             `l(x)` is `lag(x, {step})`."
+        ));
+        equation = parse(step)?;
+    }
+    frame.warn_of_empty_lags(&Vec::from_iter(equation.expressions().cloned()));
+    Ok(equation)
 }
 
 impl<'a> Variables<'a> {

@@ -171,6 +171,7 @@ fn load(
     let mut selection =
         data.select("data.table", &data.table).filter(&filter).by(&data.by).weight(settings.weight);
     selection = data.units().iter().fold(selection, |selection, unit| selection.unit(unit));
+    selection = selection.lagged_in_steps();
     if data.units().is_empty() {
         selection = selection.allow_repeats();
     }

@@ -103,7 +103,8 @@ impl Kind for Wages {
             .columns(compensation.iter().flat_map(|compensation| compensation.on.keys()))
             .codes(compensation.iter().flat_map(|compensation| compensation.on.keys()))
             .codes(equation.codes())
-            .expressions(equation.expressions());
+            .expressions(equation.expressions())
+            .lagged_in_steps();
         let frame = loader.load(&selection)?;
         let equation = equation_on(&frame, &equation, |step| self::equation(job, step), loader)?;
         let mut undefined = Undefined::default();

@@ -90,6 +90,11 @@ fn a_step_is_the_gap_between_the_dates_that_pass_the_filter() {
         .map(|term| run(&panel(keys, &format!("formula = 'y ~ {term}'"))).unwrap());
     assert_eq!(estimates(&stepped), estimates(&lagged));
     assert!(warns(&stepped, "2 periods apart") && !warns(&lagged, "periods apart"));
+    assert!(!warns(&stepped, "no two dates"));
+    assert!(warns(
+        &run(&panel(keys, "formula = 'y ~ lag(x)'")).unwrap(),
+        "no two dates are 1 year"
+    ));
 }
 
 #[test]

@@ -17,6 +17,8 @@ use crate::{Fault, Input, JobFile, Member, StoredFile};
 
 /// How far the reading of a source runs ahead of its parsing, over the borders of its files.
 const BYTES_AHEAD: u64 = 2 * BLOCK_BYTES;
+/// Finding a file's header reads less than this.
+const HEADER_BYTES: usize = 2 << 20;
 
 pub(super) struct StoredInputs<'a> {
     store: &'a Store,
@@ -106,10 +108,30 @@ impl Catalog for StoredInputs<'_> {
     }
 }
 
-/// Each block's key and size.
-fn blocks_of(file: &StoredFile) -> impl Iterator<Item = (Key, u64)> {
+#[derive(Clone, Copy)]
+struct Block {
+    key: Key,
+    bytes: u64,
+    starts_file: bool,
+}
+
+fn blocks_of(file: &StoredFile) -> impl Iterator<Item = Block> {
     let starts = (0..file.bytes).step_by(BLOCK_BYTES as usize);
-    file.blocks.iter().copied().zip(starts.map(|start| BLOCK_BYTES.min(file.bytes - start)))
+    file.blocks.iter().zip(starts).map(|(&key, start)| Block {
+        key,
+        bytes: BLOCK_BYTES.min(file.bytes - start),
+        starts_file: start == 0,
+    })
+}
+
+/// Those of the `later` blocks to ask for now. While only headers are read, those are the first
+/// blocks of files.
+fn blocks_ahead(later: &[Block], only_headers: bool) -> impl Iterator<Item = Key> {
+    let wanted = later.iter().filter(move |block| block.starts_file || !only_headers);
+    wanted.take(REQUESTS_AT_ONCE).scan(0, |bytes, block| {
+        *bytes += block.bytes;
+        (*bytes <= BYTES_AHEAD).then_some(block.key)
+    })
 }
 
 /// One file of a source.
@@ -117,39 +139,47 @@ struct Blocks {
     store: Store,
     file: StoredFile,
     /// Those of all the source's files.
-    blocks: Arc<[(Key, u64)]>,
+    blocks: Arc<[Block]>,
     own: Range<usize>,
     trail: Arc<Trail>,
 }
 
 impl Blocks {
+    /// The rest of a file is not read if its parsed columns are in the store.
+    fn may_end_at_header(&self, position: usize) -> bool {
+        self.blocks[position].starts_file && parsed::is_cached(&self.file)
+    }
+
+    fn prefetch_after(&self, position: usize, only_headers: bool) {
+        blocks_ahead(&self.blocks[position + 1..], only_headers)
+            .for_each(|key| self.store.prefetch_in_background(key));
+    }
+
     fn get(&self, position: usize) -> io::Result<Bytes> {
         let Self { store, file, blocks, trail, .. } = self;
         let mut latest = trail.block.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some((_, bytes)) = latest.as_ref().filter(|(key, _)| *key == blocks[position].0) {
+        if let Some((_, bytes)) = latest.as_ref().filter(|(key, _)| *key == blocks[position].key) {
             return Ok(bytes.clone());
         }
         *latest = None;
-        let mut ahead = 0;
-        for &(key, size) in blocks[position + 1..].iter().take(REQUESTS_AT_ONCE) {
-            ahead += size;
-            if ahead > BYTES_AHEAD {
-                break;
-            }
-            store.prefetch_in_background(key);
-        }
-        let mut parts = store.wait(store.get(blocks[position].0)).map_err(|error| {
+        self.prefetch_after(position, self.may_end_at_header(position));
+        let mut parts = store.wait(store.get(blocks[position].key)).map_err(|error| {
             io::Error::other(
                 trail.failure.get_or_init(|| only_from_client(&file.name, error).into()).clone(),
             )
         })?;
-        Ok(latest.insert((blocks[position].0, parts.pop().unwrap_or_default())).1.clone())
+        Ok(latest.insert((blocks[position].key, parts.pop().unwrap_or_default())).1.clone())
     }
 }
 
 impl Contents for Blocks {
     fn open(&self) -> io::Result<Box<dyn Read + Send + '_>> {
-        Ok(Box::new(BlockReader { source: self, remaining: self.own.clone(), block: Bytes::new() }))
+        Ok(Box::new(BlockReader {
+            source: self,
+            remaining: self.own.clone(),
+            block: Bytes::new(),
+            done: 0,
+        }))
     }
 
     fn size(&self) -> u64 {
@@ -170,6 +200,8 @@ struct BlockReader<'a> {
     source: &'a Blocks,
     remaining: Range<usize>,
     block: Bytes,
+    /// The bytes that have been read.
+    done: usize,
 }
 
 impl Read for BlockReader<'_> {
@@ -181,6 +213,31 @@ impl Read for BlockReader<'_> {
         }
         let length = self.block.len().min(buffer.len());
         self.block.copy_to_slice(&mut buffer[..length]);
+        let (source, before) = (self.source, self.done);
+        self.done += length;
+        if (before..self.done).contains(&HEADER_BYTES) && source.may_end_at_header(source.own.start)
+        {
+            source.prefetch_after(source.own.start, false);
+        }
         Ok(length)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn reading_a_header_asks_only_for_the_starts_of_other_files() {
+        let blocks = [false, false, true, false, true, true];
+        let block = |(number, starts_file): (u8, bool)| Block {
+            key: Key::of(&[number]),
+            bytes: BLOCK_BYTES,
+            starts_file,
+        };
+        let blocks: Vec<Block> = (0..).zip(blocks).map(block).collect();
+        assert!(blocks_ahead(&blocks, false).eq([blocks[0].key, blocks[1].key]));
+        assert!(blocks_ahead(&blocks, true).eq([blocks[2].key, blocks[4].key]));
+        assert_eq!(blocks_ahead(&blocks[..2], true).count(), 0);
     }
 }

@@ -1,12 +1,12 @@
 //! Keeps the hub's jobs in step with their records in the store.
 
-use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::sync::{Arc, Once};
+use std::time::Duration;
 
 use futures::future::try_join;
 use futures::{StreamExt, stream};
 use isard_shared::record::{self, Ending, Outcome};
-use isard_shared::store::REQUESTS_AT_ONCE;
+use isard_shared::store::{Patience, REQUESTS_AT_ONCE};
 use isard_shared::{JobId, StoreError};
 use tokio::time::sleep;
 
@@ -14,8 +14,6 @@ use crate::hub::{Hub, Ticket};
 use crate::scheduler::Event;
 
 const PROGRESS_INTERVAL: Duration = Duration::from_secs(1);
-const FIRST_RETRY: Duration = Duration::from_millis(100);
-const LONGEST_RETRY: Duration = Duration::from_secs(4);
 /// A failure that is not recorded only means that a restart tries the job again, and the store is
 /// often what failed, so its waiters are not kept long.
 const FAILURE_PATIENCE: Duration = Duration::from_secs(1);
@@ -144,17 +142,12 @@ impl Hub {
         patience: Duration,
         attempt: impl Fn() -> F,
     ) -> Result<(), StoreError> {
-        let (start, mut pause) = (Instant::now(), FIRST_RETRY);
-        while let Err(error) = attempt().await {
-            if pause == FIRST_RETRY {
-                self.warn(format!("{what}: {error}"));
-            }
-            if !matches!(error, StoreError::Unavailable(_)) || start.elapsed() >= patience {
-                return Err(error);
-            }
-            sleep(pause).await;
-            pause = (pause * 2).min(LONGEST_RETRY);
-        }
-        Ok(())
+        let first = Once::new();
+        Patience::of(patience)
+            .repeat(attempt, |error| {
+                first.call_once(|| self.warn(format!("{what}: {error}")));
+                Some(error)
+            })
+            .await
     }
 }

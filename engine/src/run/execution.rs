@@ -16,7 +16,7 @@ use super::variants::{self, Variants};
 use super::{assemble, collect, finish, limits, parsed};
 use crate::Fault;
 use crate::results::Manifest;
-use crate::step::{Reader, add_to_pack, decode, encode};
+use crate::step::{Planned, Reader, add_to_pack, decode, encode};
 
 /// A task keeps its core while it writes more than this, so that such outputs do not pile up.
 const LARGE_OUTPUT: usize = 64 << 20;
@@ -104,26 +104,16 @@ impl Execution<'_> {
         let reused = self.ensure(session.keys.layout, || {
             self.core.take();
             let ranges = draft::ranges(&session.file);
-            let inputs = &self.members.inputs(store, session);
-            let layout = if is_drafted {
+            let drafts: Box<dyn Iterator<Item = Result<Draft, Fault>>> = if is_drafted {
                 let reads = ranges.map(|range| store.get(draft::key(session, &range)));
-                let drafts = store.read_ahead(reads, REQUESTS_AT_ONCE);
-                assemble::assemble(
-                    store,
-                    session,
-                    inputs,
-                    drafts.map(|it| decode::<Draft>(&it?.concat())),
-                )
+                let objects = store.read_ahead(reads, REQUESTS_AT_ONCE);
+                Box::new(objects.map(|parts| decode(&parts?.concat())))
             } else {
                 limits::check_tasks_early(store, session)?;
-                assemble::assemble(
-                    store,
-                    session,
-                    inputs,
-                    ranges.map(|it| draft::draft(store, session, it)),
-                )
+                Box::new(ranges.map(|range| draft::draft(store, session, range)))
             };
-            Ok(vec![encode(&layout?)])
+            let inputs = self.members.inputs(store, session);
+            Ok(vec![encode(&assemble::assemble(store, session, &inputs, drafts)?)])
         })?;
         let layout = session.layout(store)?;
         self.members.check_readers(position, layout)?;
@@ -136,18 +126,22 @@ impl Execution<'_> {
         let task = &planned.tasks[position];
         self.ensure(task.key, || {
             let places = vec![planned.places.clone(), session.slices(self.store, point)?.clone()];
-            let (reader, steps) = (Reader::new(self.store, places), || planned.steps_of(task));
-            let parts = steps().map(|step| step.parts()).next().unwrap_or(0..0);
-            reader.expect(|| steps().flat_map(|step| step.inputs()).collect(), parts);
+            let (reader, steps) =
+                (Reader::new(self.store, places), Vec::from_iter(planned.steps_of(task)));
+            let run = |step: &Planned| {
+                let object = step.run_for_store(&reader);
+                object.map_err(|fault| session.file.locate(fault, Some(point)))
+            };
+            if let ([step], false) = (&steps[..], task.is_pack) {
+                reader.expect(|| step.inputs(), step.parts());
+                self.core.take();
+                return run(step);
+            }
+            reader.expect(|| steps.iter().flat_map(|step| step.inputs()).collect(), 0..0);
             self.core.take();
             let mut pack = Vec::new();
-            for step in steps() {
-                let object = step.run_for_store(&reader);
-                let object = object.map_err(|fault| session.file.locate(fault, Some(point)))?;
-                if !task.is_pack {
-                    return Ok(object);
-                }
-                add_to_pack(&mut pack, object);
+            for step in steps {
+                add_to_pack(&mut pack, run(step)?);
             }
             Ok(pack)
         })

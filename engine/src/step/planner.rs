@@ -9,7 +9,7 @@ use isard_shared::Key;
 use super::contract::{Step, StepType};
 use super::delivery::Delivery;
 use super::reader::{Reader, Shared};
-use super::stored::{self, ENGINE_VERSION, Ref, Stored};
+use super::stored::{self, ENGINE_VERSION, Ref, Stored, encode_after};
 use crate::Fault;
 use crate::data::Group;
 
@@ -88,22 +88,25 @@ impl Planner {
         Ok(())
     }
 
+    /// A thin shell, since it is compiled for every type of step.
     fn push<S: Step>(&mut self, step: S, continues: bool) -> Ref<S::Output> {
-        let stage =
-            StepType::stages(self.types).position(|types| types.contains(&StepType::of::<S>()));
-        let stage = stage.unwrap_or_else(|| panic!("STEPS lacks {}", std::any::type_name::<S>()));
-        self.scratch.clear();
-        let scratch = std::mem::take(&mut self.scratch);
-        self.scratch = postcard::to_extend(
-            &(ENGINE_VERSION, self.kind, S::STAGE, S::NAME, S::VERSION, &step),
-            scratch,
-        )
-        .expect("steps know their lengths");
-        let (key, seconds) = (Key::of(&self.scratch), step.seconds());
         let is_piecemeal = S::Output::IS_PIECEMEAL;
+        let own =
+            Traits { of_type: StepType::of::<S>(), is_piecemeal, is_own_task: S::IS_OWN_TASK };
+        Ref::new(self.push_any(Box::new(step), own, continues))
+    }
+
+    fn push_any(&mut self, step: Box<dyn AnyStep>, traits: Traits, continues: bool) -> Key {
+        let Traits { of_type, is_piecemeal, is_own_task } = traits;
+        let stage = StepType::stages(self.types).position(|types| types.contains(&of_type));
+        let stage = stage.unwrap_or_else(|| panic!("STEPS lacks {of_type:?}"));
+        let mut identity = std::mem::take(&mut self.scratch);
+        identity.clear();
+        self.scratch =
+            step.encode_after(encode_after(identity, &(ENGINE_VERSION, self.kind, of_type)));
+        let (key, seconds) = (Key::of(&self.scratch), step.guess_seconds());
         // Only a step that is alone in its task gets its parts fetched together.
-        let is_packable = !is_piecemeal && !S::IS_OWN_TASK && step.parts().is_empty();
-        let step = Box::new(step);
+        let is_packable = !is_piecemeal && !is_own_task && step.wanted_parts().is_empty();
         self.steps.push(Planned {
             key,
             stage,
@@ -113,8 +116,15 @@ impl Planner {
             is_packable,
             step,
         });
-        Ref::new(key)
+        key
     }
+}
+
+/// The constants of a type of step.
+struct Traits {
+    of_type: StepType,
+    is_piecemeal: bool,
+    is_own_task: bool,
 }
 
 impl Planned {
@@ -126,7 +136,7 @@ impl Planned {
 
     /// The slices and outputs that its fields name.
     pub(crate) fn inputs(&self) -> Vec<Key> {
-        self.step.inputs()
+        stored::refs_met(&|| drop(self.step.encode_after(Vec::new())))
     }
 
     pub(crate) fn parts(&self) -> Range<usize> {
@@ -135,15 +145,20 @@ impl Planned {
 }
 
 trait AnyStep: Send + Sync {
-    fn inputs(&self) -> Vec<Key>;
+    fn encode_after(&self, bytes: Vec<u8>) -> Vec<u8>;
+    fn guess_seconds(&self) -> f64;
     fn wanted_parts(&self) -> Range<usize>;
     fn run_for_store(&self, reader: &Reader) -> Result<Vec<Bytes>, Fault>;
     fn run_in_memory(&self, reader: &Reader) -> Result<Shared, Fault>;
 }
 
 impl<S: Step> AnyStep for S {
-    fn inputs(&self) -> Vec<Key> {
-        stored::refs_in(self)
+    fn encode_after(&self, bytes: Vec<u8>) -> Vec<u8> {
+        encode_after(bytes, self)
+    }
+
+    fn guess_seconds(&self) -> f64 {
+        self.seconds()
     }
 
     fn wanted_parts(&self) -> Range<usize> {

@@ -71,9 +71,7 @@ impl<'a> Reader<'a> {
             return found;
         }
         let value = Arc::new(self.read(name.key)?);
-        if let Some(slices) = &self.slices {
-            slices.borrow_mut().insert(name.key, Arc::clone(&value) as Shared);
-        }
+        self.remember(name.key, Arc::clone(&value) as Shared);
         Ok(value)
     }
 
@@ -97,25 +95,15 @@ impl<'a> Reader<'a> {
         Part: Clone + Serialize + DeserializeOwned + Send + Sync + 'static,
         Head: Serialize + DeserializeOwned + Send + Sync + 'static,
     {
-        let stored = HEAD + 1 + number;
-        let reads = names.iter().map(move |&name| {
-            let prefetched = self.prefetch.borrow_mut().take_part(self.store, name.key, stored);
-            async move {
-                match (self.in_memory(name), prefetched) {
-                    (Some(whole), _) => {
-                        whole?.parts.get(number).cloned().ok_or_else(|| absent(name.key))
-                    }
-                    (None, Some(part)) => decode(&part),
-                    (None, None) => decode(&self.read_part(name.key, stored).await?),
-                }
+        let keys = names.iter().map(|name| name.key).collect();
+        names.iter().zip(self.stored_parts(keys, HEAD + 1 + number)).map(move |(&name, stored)| {
+            match (stored?, self.in_memory(name)) {
+                (Some(part), _) => decode(&part),
+                (None, whole) => (whole.transpose()?)
+                    .and_then(|whole| whole.parts.get(number).cloned())
+                    .ok_or_else(|| absent(name.key)),
             }
-        });
-        // Prefetching waits for the store itself, so it must not happen inside a wait.
-        let is_prefetched = self.prefetch.borrow().wants(stored);
-        let (singly, together) =
-            if is_prefetched { (Some(reads), None) } else { (None, Some(reads)) };
-        let singly = singly.into_iter().flatten().map(|read| self.store.wait(read));
-        singly.chain(self.store.read_ahead(together.into_iter().flatten(), PARTS_AHEAD))
+        })
     }
 
     pub fn part<Part, Head>(
@@ -139,8 +127,37 @@ impl<'a> Reader<'a> {
         if let Some(whole) = self.in_memory(name) {
             return Ok(whole?.head.clone());
         }
-        self.prefetch.borrow_mut().before_reading(self.store, name.key);
-        decode(&self.store.wait(self.read_part(name.key, HEAD))?)
+        decode(&self.stored_head(name.key)?)
+    }
+
+    // What follows is not generic where it need not be, so that the store's futures are compiled here
+    // and not in every kind.
+
+    fn stored_head(&self, key: Key) -> Result<Bytes, Fault> {
+        self.prefetch.borrow_mut().before_reading(self.store, key);
+        self.store.wait(self.read_part(key, HEAD))
+    }
+
+    /// One part of each object, or `None` for an output that is in memory.
+    fn stored_parts(
+        &self,
+        keys: Vec<Key>,
+        part: usize,
+    ) -> Box<dyn Iterator<Item = Result<Option<Bytes>, Fault>> + '_> {
+        let reads = keys.into_iter().map(move |key| {
+            let prefetched = self.prefetch.borrow_mut().take_part(self.store, key, part);
+            async move {
+                if prefetched.is_some() || self.outputs.borrow().contains_key(&key) {
+                    return Ok(prefetched);
+                }
+                self.read_part(key, part).await.map(Some)
+            }
+        });
+        // Prefetching waits for the store itself, so it must not happen inside a wait.
+        match self.prefetch.borrow().wants(part) {
+            true => Box::new(reads.map(|read| self.store.wait(read))),
+            false => Box::new(self.store.read_ahead(reads, PARTS_AHEAD)),
+        }
     }
 
     fn place(&self, key: Key) -> Place {
@@ -148,19 +165,32 @@ impl<'a> Reader<'a> {
     }
 
     fn in_memory<T: Stored>(&self, name: Ref<T>) -> Option<Result<Arc<T>, Fault>> {
-        let slice = || Some(Ok(Arc::clone(self.slices.as_ref()?.borrow().get(&name.key)?)));
-        let found = self.outputs.borrow().get(&name.key).cloned().or_else(slice)?;
         // Two slices of different types can have the same bytes, and so the same key.
-        found.map(|value| value.downcast().ok()).transpose()
+        self.remembered(name.key)?.map(|value| value.downcast().ok()).transpose()
+    }
+
+    fn remembered(&self, key: Key) -> Option<Result<Shared, Fault>> {
+        let slice = || Some(Ok(Arc::clone(self.slices.as_ref()?.borrow().get(&key)?)));
+        self.outputs.borrow().get(&key).cloned().or_else(slice)
+    }
+
+    fn remember(&self, key: Key, value: Shared) {
+        if let Some(slices) = &self.slices {
+            slices.borrow_mut().insert(key, value);
+        }
     }
 
     fn read<T: Stored>(&self, key: Key) -> Result<T, Fault> {
+        T::from_parts(&self.value_parts(key)?)
+    }
+
+    fn value_parts(&self, key: Key) -> Result<Vec<Bytes>, Fault> {
         match self.place(key) {
             Place::Packed { pack, position } => {
                 let parts = self.pack(pack)?;
-                T::from_parts(succeeded(unpack(&parts, position).ok_or_else(|| absent(pack))?)?)
+                Ok(succeeded(unpack(&parts, position).ok_or_else(|| absent(pack))?)?.to_vec())
             }
-            _ => T::from_parts(succeeded(&self.object(key)?)?),
+            _ => Ok(succeeded(&self.object(key)?)?.to_vec()),
         }
     }
 

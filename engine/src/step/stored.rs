@@ -5,6 +5,7 @@ use std::marker::PhantomData;
 
 use bytes::Bytes;
 use isard_shared::{Key, StoreError};
+use postcard::ser_flavors::Flavor;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize, Serializer};
 
@@ -14,7 +15,7 @@ use crate::Fault;
 pub(crate) const ENGINE_VERSION: u32 = 5;
 
 thread_local! {
-    /// The refs that have been serialised, while [`refs_in`] runs.
+    /// The refs that have been serialised, while [`refs_met`] runs.
     static MET: RefCell<Option<Vec<Key>>> = const { RefCell::new(None) };
 }
 
@@ -34,15 +35,20 @@ impl<T> Ref<T> {
 
 impl<T> Serialize for Ref<T> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        MET.with_borrow_mut(|met| met.iter_mut().for_each(|met| met.push(self.key)));
-        (self.key, self.holds).serialize(serializer)
+        meet(self.key);
+        (self.key, ()).serialize(serializer)
     }
 }
 
-/// The refs among a value's fields, in order. Serialising visits them, so no step has to list them.
-pub(super) fn refs_in(value: &impl Serialize) -> Vec<Key> {
+#[inline(never)]
+fn meet(key: Key) {
+    MET.with_borrow_mut(|met| met.iter_mut().for_each(|met| met.push(key)));
+}
+
+/// The refs that `serialise` visits, in order, so that no step has to list those among its fields.
+pub(super) fn refs_met(serialise: &dyn Fn()) -> Vec<Key> {
     MET.set(Some(Vec::new()));
-    encode(value);
+    serialise();
     MET.take().unwrap_or_default()
 }
 
@@ -105,16 +111,44 @@ where
 }
 
 pub fn encode<T: Serialize + ?Sized>(value: &T) -> Bytes {
-    postcard::to_stdvec(value).expect("stored types know their lengths").into()
+    encode_after(Vec::new(), value).into()
+}
+
+/// All encoding goes through here, since each of postcard's other ways compiles a type's code again.
+pub(super) fn encode_after<T: Serialize + ?Sized>(bytes: Vec<u8>, value: &T) -> Vec<u8> {
+    postcard::serialize_with_flavor(value, Appending(bytes))
+        .expect("stored types know their lengths")
+}
+
+struct Appending(Vec<u8>);
+
+impl Flavor for Appending {
+    type Output = Vec<u8>;
+
+    #[inline]
+    fn try_push(&mut self, byte: u8) -> postcard::Result<()> {
+        self.0.push(byte);
+        Ok(())
+    }
+
+    #[inline]
+    fn try_extend(&mut self, bytes: &[u8]) -> postcard::Result<()> {
+        self.0.extend_from_slice(bytes);
+        Ok(())
+    }
+
+    fn finalize(self) -> postcard::Result<Vec<u8>> {
+        Ok(self.0)
+    }
 }
 
 /// The checksum has passed, so a failure here means that a type changed and its version did not.
 pub fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, Fault> {
-    postcard::from_bytes(bytes).map_err(|error| {
-        let name = std::any::type_name::<T>();
-        StoreError::Unusable(format!("a stored {name} is not of this build's format: {error}"))
-            .into()
-    })
+    postcard::from_bytes(bytes).map_err(|error| of_other_format(std::any::type_name::<T>(), error))
+}
+
+fn of_other_format(name: &str, error: postcard::Error) -> Fault {
+    StoreError::Unusable(format!("a stored {name} is not of this build's format: {error}")).into()
 }
 
 /// The parts of the object for a step's output, or for its numerical failure.

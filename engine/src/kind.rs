@@ -13,7 +13,6 @@ use crate::Fault;
 use crate::data::{BoundarySource, Loader, Sources};
 use crate::evaluator::Evaluator;
 pub use crate::outline::{ColumnType, Columns, Outline};
-pub use crate::registry::{AnyKind, kind};
 use crate::step::{Planner, Reader, Slices, StepType};
 
 pub trait Kind: 'static {

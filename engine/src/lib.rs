@@ -22,5 +22,5 @@ pub use data::{DownloadKeys, Location};
 pub use definition::{Definition, Input, Member, StoredFile};
 pub use fault::Fault;
 pub use job::{JobFile, JobText, schema};
-pub use registry::Kinds;
+pub use registry::{AnyKind, Kinds, entry};
 pub use run::{Preview, Runner, Work, objects_of, preview};

@@ -62,7 +62,7 @@ pub trait AnyJob {
 }
 
 /// A kind's entry in [`Kinds`].
-pub const fn kind<K: Kind>() -> &'static dyn AnyKind {
+pub const fn entry<K: Kind>() -> &'static dyn AnyKind {
     &Entry::<K>(PhantomData)
 }
 

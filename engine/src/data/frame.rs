@@ -28,6 +28,11 @@ impl Group {
         }
     }
 
+    /// For a message: such as ` in sector = steel`, or nothing if the job has no groups.
+    pub fn after(&self, preposition: &str) -> String {
+        if self.keys.is_empty() { String::new() } else { format!(" {preposition} {self}") }
+    }
+
     /// What tells the groups of one table apart, and sorts them.
     pub fn key(&self) -> Vec<ExactKey<'_>> {
         self.keys.iter().map(|(_, value)| value.exact_key()).collect()

@@ -1,8 +1,8 @@
 use super::*;
-use crate::kind::kind;
+use crate::entry;
 use crate::testing::toy::Toy;
 
-static KINDS: Kinds = Kinds::new(&[kind::<Toy>()]);
+static KINDS: Kinds = Kinds::new(&[entry::<Toy>()]);
 
 const JOB: &str = r#"kind = "toy"
 [data]

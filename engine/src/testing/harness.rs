@@ -12,7 +12,8 @@ use isard_tables::exhibit::Exhibit;
 
 use super::declared;
 use crate::data::Location;
-use crate::kind::{Kind, kind};
+use crate::entry;
+use crate::kind::Kind;
 use crate::results::Results;
 use crate::run::{self, Declared};
 use crate::{Definition, Fault, Input, JobFile, JobText, Kinds, Member, Runner, StoredFile};
@@ -40,7 +41,7 @@ pub struct Harness {
 
 impl Harness {
     pub fn of<K: Kind>() -> Self {
-        Self::new(Kinds::new(const { &[kind::<K>()] }))
+        Self::new(Kinds::new(const { &[entry::<K>()] }))
     }
 
     /// For chains of jobs of several kinds.

@@ -8,12 +8,12 @@ mod local_prices;
 mod price_index;
 mod shift_share;
 
-use isard_engine::kind::{AnyKind, kind};
+use isard_engine::{AnyKind, entry};
 
-pub static AGGREGATE: &dyn AnyKind = kind::<aggregate::Aggregate>();
-pub static CROSSWALK: &dyn AnyKind = kind::<crosswalk::Crosswalk>();
-pub static IMPUTE_EMPLOYMENT: &dyn AnyKind = kind::<impute_employment::ImputeEmployment>();
-pub static INPUT_OUTPUT: &dyn AnyKind = kind::<input_output::InputOutput>();
-pub static LOCAL_PRICES: &dyn AnyKind = kind::<local_prices::LocalPrices>();
-pub static PRICE_INDEX: &dyn AnyKind = kind::<price_index::PriceIndex>();
-pub static SHIFT_SHARE: &dyn AnyKind = kind::<shift_share::ShiftShare>();
+pub static AGGREGATE: &dyn AnyKind = entry::<aggregate::Aggregate>();
+pub static CROSSWALK: &dyn AnyKind = entry::<crosswalk::Crosswalk>();
+pub static IMPUTE_EMPLOYMENT: &dyn AnyKind = entry::<impute_employment::ImputeEmployment>();
+pub static INPUT_OUTPUT: &dyn AnyKind = entry::<input_output::InputOutput>();
+pub static LOCAL_PRICES: &dyn AnyKind = entry::<local_prices::LocalPrices>();
+pub static PRICE_INDEX: &dyn AnyKind = entry::<price_index::PriceIndex>();
+pub static SHIFT_SHARE: &dyn AnyKind = entry::<shift_share::ShiftShare>();

@@ -14,6 +14,6 @@ mod results;
 mod seed;
 mod spec;
 
-use isard_engine::kind::AnyKind;
+use isard_engine::AnyKind;
 
-pub static PROGRAM: &dyn AnyKind = isard_engine::kind::kind::<kind::Program>();
+pub static PROGRAM: &dyn AnyKind = isard_engine::entry::<kind::Program>();

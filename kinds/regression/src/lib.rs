@@ -7,10 +7,10 @@ mod phillips;
 mod regress;
 mod wages;
 
-use isard_engine::kind::{AnyKind, kind};
+use isard_engine::{AnyKind, entry};
 
-pub static GRAVITY: &dyn AnyKind = kind::<gravity::Gravity>();
-pub static IMPUTE: &dyn AnyKind = kind::<impute::Impute>();
-pub static PHILLIPS: &dyn AnyKind = kind::<phillips::Phillips>();
-pub static REGRESS: &dyn AnyKind = kind::<regress::Regress>();
-pub static WAGES: &dyn AnyKind = kind::<wages::Wages>();
+pub static GRAVITY: &dyn AnyKind = entry::<gravity::Gravity>();
+pub static IMPUTE: &dyn AnyKind = entry::<impute::Impute>();
+pub static PHILLIPS: &dyn AnyKind = entry::<phillips::Phillips>();
+pub static REGRESS: &dyn AnyKind = entry::<regress::Regress>();
+pub static WAGES: &dyn AnyKind = entry::<wages::Wages>();

@@ -7,10 +7,10 @@ mod var;
 mod vecm_gvar;
 mod volatility;
 
-use isard_engine::kind::{AnyKind, kind};
+use isard_engine::{AnyKind, entry};
 
-pub static BAYES_GVAR: &dyn AnyKind = kind::<bayes_gvar::BayesGvar>();
-pub static DISPERSION: &dyn AnyKind = kind::<dispersion::Dispersion>();
-pub static GVAR: &dyn AnyKind = kind::<gvar::Gvar>();
-pub static VECM_GVAR: &dyn AnyKind = kind::<vecm_gvar::VecmGvar>();
-pub static VOLATILITY: &dyn AnyKind = kind::<volatility::Volatility>();
+pub static BAYES_GVAR: &dyn AnyKind = entry::<bayes_gvar::BayesGvar>();
+pub static DISPERSION: &dyn AnyKind = entry::<dispersion::Dispersion>();
+pub static GVAR: &dyn AnyKind = entry::<gvar::Gvar>();
+pub static VECM_GVAR: &dyn AnyKind = entry::<vecm_gvar::VecmGvar>();
+pub static VOLATILITY: &dyn AnyKind = entry::<volatility::Volatility>();

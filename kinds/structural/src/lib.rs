@@ -4,8 +4,8 @@ mod currency_union;
 mod spatial;
 mod trade;
 
-use isard_engine::kind::{AnyKind, kind};
+use isard_engine::{AnyKind, entry};
 
-pub static CURRENCY_UNION: &dyn AnyKind = kind::<currency_union::CurrencyUnion>();
-pub static SPATIAL: &dyn AnyKind = kind::<spatial::Spatial>();
-pub static TRADE: &dyn AnyKind = kind::<trade::Trade>();
+pub static CURRENCY_UNION: &dyn AnyKind = entry::<currency_union::CurrencyUnion>();
+pub static SPATIAL: &dyn AnyKind = entry::<spatial::Spatial>();
+pub static TRADE: &dyn AnyKind = entry::<trade::Trade>();

@@ -100,6 +100,8 @@ fn assert_close<'a>(
     found: impl IntoIterator<Item = &'a f64>,
     expected: impl IntoIterator<Item = &'a f64>,
 ) {
+    let (found, expected) = (Vec::from_iter(found), Vec::from_iter(expected));
+    assert_eq!(found.len(), expected.len());
     for (found, expected) in found.into_iter().zip(expected) {
         assert!((found / expected - 1.0).abs() < 1e-9, "{found} against {expected}");
     }

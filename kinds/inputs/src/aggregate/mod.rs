@@ -146,7 +146,7 @@ impl Step for Summarise {
 /// Says that `name` is empty in `count` groups, the first of which is a row of `keys`.
 fn empty(name: &str, keys: &Table, first: usize, count: usize, cause: impl Display) -> String {
     let group = Group::at(keys, first);
-    let place = if group.keys.is_empty() { String::new() } else { format!(" for {group}") };
+    let place = group.after("for");
     let others = if count > 1 { format!(" and {} more", count - 1) } else { String::new() };
     format!("`{name}` is empty{place}{others}: {cause}.")
 }

@@ -180,6 +180,6 @@ fn find(
     }
     let known: Vec<_> = labels.values().map(|label| label.to_string()).collect();
     let unknown = Error::unknown(column, &wanted.to_string(), known.iter().map(String::as_str));
-    let place = if group.keys.is_empty() { String::new() } else { format!(" of {group}") };
+    let place = group.after("of");
     Err(Fault::key(key, format!("does not occur in the selected rows{place}: {unknown}")))
 }

@@ -315,7 +315,7 @@ fn reorder(model: &mut Model, order: &[u32]) {
 }
 
 fn too_wide(product: &Product, group: &Group, width: usize) -> NoCut {
-    let place = if group.keys.is_empty() { String::new() } else { format!(" for {group}") };
+    let place = group.after("for");
     let absorbed = match product.atoms.iter().all(|atom| atom.coding.is_some()) {
         true => "`y ~ x | county`",
         false => "`y ~ z | county[[x]]` for a slope in each county",

@@ -17,7 +17,7 @@ use super::cells::Numbering;
 use super::draws::{Bands, Chunk, Draw, Draws, Summarise, Truth};
 use super::estimate::{Correct, Estimate, Estimator, ForecastFromOrigin};
 use super::means::MeanTables;
-use super::prepare::{Member, Prepared, within};
+use super::prepare::{Member, Prepared};
 use super::questions::Questions;
 use super::responses::Labels;
 use super::spec::{Criterion, Lags, Method, Spec};
@@ -177,7 +177,7 @@ impl<'a> GroupPlan<'a> {
         // A criterion needs the residuals' covariance to have full rank.
         let needed = regressors + if criterion.is_some() { shape.variables } else { 1 };
         let shortage = |dates: usize| {
-            let (dates, place) = (dates.saturating_sub(lags), within(&self.member.group));
+            let (dates, place) = (dates.saturating_sub(lags), self.member.group.after("in"));
             (dates < needed).then(|| {
                 format!("which leaves {dates} dates for {regressors} regressors{place}, and at least {needed} are needed")
             })
@@ -197,7 +197,7 @@ impl<'a> GroupPlan<'a> {
 
     /// Refuses what needs the stacked system, if that is too large.
     fn check_model(&self) -> Result<(), Fault> {
-        let (states, place) = (self.dimensions.states(), within(&self.member.group));
+        let (states, place) = (self.dimensions.states(), self.member.group.after("in"));
         if self.point.is_corrected && states > MAX_STATES {
             let complaint = format!(
                 "is \"bias-corrected\", which needs the spectral radius. Neighbours link {states} lagged \

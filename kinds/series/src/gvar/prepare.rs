@@ -229,7 +229,7 @@ fn check_coverage(
 }
 
 fn check_series(spec: &Spec, panel: &Panel) -> Result<(), Fault> {
-    let (place, dates) = (within(&panel.group), &panel.dates);
+    let (place, dates) = (panel.group.after("in"), &panel.dates);
     if panel.units.len() < 2 {
         let remedy = match spec.data.unbalanced {
             Unbalanced::Refuse | Unbalanced::CommonDates => "Check `data.unit` and `data.by`",
@@ -309,7 +309,7 @@ fn network(
                 "gives {}{} {sort} on all other units, so its neighbours' mean is collinear with \
                  the national means. Choose fewer neighbours, or `{{ scheme = \"none\" }}`.",
                 panel.units.get(unit),
-                within(&panel.group)
+                panel.group.after("in")
             ),
         ));
     }
@@ -318,7 +318,8 @@ fn network(
         units.filter(|&unit| neighbourhood.expects_neighbours() && weights.row(unit).is_empty());
     let alone: Vec<String> = alone.map(|unit| panel.units.get(unit).to_string()).collect();
     if alone.len() == weights.units() {
-        loader.warn(format!("`model.weights` gives no unit a neighbour{}.", within(&panel.group)));
+        loader
+            .warn(format!("`model.weights` gives no unit a neighbour{}.", panel.group.after("in")));
     } else if !alone.is_empty() {
         loader.warn(format!(
             "These units have no neighbours, and so no `.star` terms: {}.",
@@ -337,9 +338,4 @@ fn pooled_means(panels: &[Panel], sizes: &[Vec<f64>]) -> Vec<Array1<f64>> {
     let sums = sums.reduce(|total, sums| total + sums).expect("there is a group");
     let total: f64 = sizes.iter().flatten().sum();
     sums.columns().into_iter().map(|sums| &sums / total).collect()
-}
-
-/// Such as ` in product = milk`, or nothing if the job has no groups.
-pub(super) fn within(group: &Group) -> String {
-    if group.keys.is_empty() { String::new() } else { format!(" in {group}") }
 }

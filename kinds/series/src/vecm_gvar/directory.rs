@@ -57,11 +57,6 @@ pub(super) fn entry_of<'a, T>(table: &'a IndexMap<String, T>, unit: &str) -> Opt
     position_of(table.keys(), unit).map(|index| &table[index])
 }
 
-/// Such as ` in sector = steel`, or nothing if the job has no groups.
-pub(super) fn within(group: &Group) -> String {
-    if group.keys.is_empty() { String::new() } else { format!(" in {group}") }
-}
-
 /// The refusal of a name that is not among `known`. `sort` is such as `unit`.
 pub(super) fn unknown<'a>(
     key: &str,
@@ -179,7 +174,7 @@ impl Directory {
 
     /// The cause and the remedy, in the job's words.
     pub(super) fn explain(&self, error: Error) -> String {
-        let place = within(&self.group);
+        let place = self.group.after("in");
         let (unit, cause) = match error {
             Error::Unit { unit, cause } => (&self.units[unit], cause),
             Error::Singular => {

@@ -8,7 +8,7 @@ use isard_models::vecm_gvar::{Combination, Settings, Solution};
 use ndarray::{Array2, ArrayView2, Axis, concatenate};
 use serde::Serialize;
 
-use super::directory::{Directory, within};
+use super::directory::Directory;
 use super::estimate::Estimated;
 use super::prepare::Observed;
 use crate::var::KeyColumns;
@@ -131,7 +131,7 @@ impl Project {
             let complaint = format!(
                 "are dependent{}: the others already fix `{}` of {} in {}. Remove some at that \
                  date.",
-                within(&directory.group),
+                directory.group.after("in"),
                 directory.variable_of(given.series),
                 directory.unit_of(given.series),
                 directory.dates[directory.dates.len() - 1].offset(given.step as i32 + 1)

@@ -7,7 +7,6 @@ use isard_engine::Fault;
 use isard_engine::data::{Frame, Group, Loader, TimeAxis};
 use isard_tables::{Column, Levels, Period};
 
-use super::directory::within;
 use super::spec::Spec;
 use crate::var::forecast::warn_of_hindsight;
 
@@ -112,7 +111,7 @@ impl Evaluated<'_> {
         let ranges: Vec<_> = self.values.iter().map(range).collect();
         let first = ranges.iter().flatten().map(|range| range.0).max().unwrap_or(1);
         let last = ranges.iter().flatten().map(|range| range.1).min().unwrap_or(0);
-        let heading = format!("{}{}", self.frame.title(), within(group));
+        let heading = format!("{}{}", self.frame.title(), group.after("in"));
         if first > last {
             return Err(Fault::refused(format!(
                 "{heading}: the variables and globals share no date. Look at their expressions."
@@ -180,7 +179,7 @@ impl Evaluated<'_> {
             None => Ok(Some(known.iter().map(|&row| self.values[variable][row]).collect())),
             Some((_, date)) => {
                 let (name, unit) = (self.name(variable), self.unit(rows[0]));
-                let subject = format!("`{name}` of {unit}{}", within(group));
+                let subject = format!("`{name}` of {unit}{}", group.after("in"));
                 Err(self.hole(subject, date, span, "leave it out of that unit's `domestic`"))
             }
         }
@@ -212,7 +211,7 @@ impl Evaluated<'_> {
             }
         }
         let value = |(source, date): (Option<usize>, i32)| {
-            let subject = || format!("the global `{name}`{}", within(group));
+            let subject = || format!("the global `{name}`{}", group.after("in"));
             source
                 .map(|row| values[row])
                 .ok_or_else(|| self.hole(subject(), date, span, "remove it"))

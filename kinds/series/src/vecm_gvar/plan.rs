@@ -15,7 +15,7 @@ use isard_models::vecm_gvar::diagnostics::STABILITY_TESTS;
 use isard_models::vecm_gvar::{Request, Settings};
 
 use super::diagnose::Diagnose;
-use super::directory::{Directory, entry_of, within};
+use super::directory::{Directory, entry_of};
 use super::draws::{Calibrate, Calibration, Draw, Slab, Summarise};
 use super::estimate::{Analyse, Estimate, Estimated};
 use super::forecast::{FromOrigin, Project};
@@ -75,7 +75,7 @@ impl Sizes {
             ),
         ] {
             if size > limit {
-                let place = within(&directory.group);
+                let place = directory.group.after("in");
                 return Err(Fault::refused(format!(
                     "The model{place} has {size} {what}, and the limit is {limit}. {remedy}"
                 )));

@@ -11,7 +11,7 @@ use isard_tables::Table;
 use ndarray::{Array2, s};
 use serde::{Deserialize, Serialize};
 
-use super::directory::{DOMINANT, Directory, Label, entry_of, same_code, unknown, within};
+use super::directory::{DOMINANT, Directory, Label, entry_of, same_code, unknown};
 use super::panel::{self, ROUNDING, RaggedPanel};
 use super::spec::Spec;
 use super::units::{Units, load_places};
@@ -166,7 +166,7 @@ fn endogenous(
     panel: &RaggedPanel,
     units: &Units,
 ) -> Result<Vec<(Label, Vec<f64>)>, Fault> {
-    let (first_global, place) = (spec.variables.len(), within(&panel.group));
+    let (first_global, place) = (spec.variables.len(), panel.group.after("in"));
     let (mut series, mut owners) = (Vec::new(), vec![None; spec.globals.len()]);
     for (unit, name) in units.names.iter().enumerate() {
         let own = entry_of(&spec.model.units, name).and_then(|own| own.domestic.as_ref());
@@ -263,7 +263,7 @@ fn refuse_constants(directory: &Directory, series: &[Vec<f64>]) -> Result<(), Fa
          the job.",
         directory.variable_of(series),
         directory.unit_of(series),
-        within(&directory.group),
+        directory.group.after("in"),
         directory.dates[0],
         directory.dates[directory.dates.len() - 1]
     )))

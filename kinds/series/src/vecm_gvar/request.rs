@@ -9,7 +9,7 @@ use isard_models::vecm_gvar::bootstrap::Scheme;
 use isard_models::vecm_gvar::{Case, Covariance, Request, Settings, Shock, Shrinkage};
 use serde::Serialize;
 
-use super::directory::{Directory, position_of, same_code, unknown, within};
+use super::directory::{Directory, position_of, same_code, unknown};
 use super::prepare::Prepared;
 use super::spec::{self, Identification, Resampling, Spec};
 
@@ -80,7 +80,7 @@ impl Requester<'_> {
         for (name, shock) in &keys.shocks {
             let shock = self.shock(&format!("responses.shocks.{name}"), shock)?;
             if shock.target.is_empty() {
-                let place = within(&directory.group);
+                let place = directory.group.after("in");
                 warnings.push(format!(
                     "The shock `{name}` has no series to strike{place}, and no rows there."
                 ));

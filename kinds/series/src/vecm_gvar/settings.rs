@@ -11,7 +11,7 @@ use isard_models::vecm_gvar::{
 use ndarray::Array2;
 use serde::Serialize;
 
-use super::directory::{Directory, Label, entry_of, unknown, within};
+use super::directory::{Directory, Label, entry_of, unknown};
 use super::spec::{self, Dominant, Pair, Spec, UnitModel, UnitTests};
 
 const MAX_LAGS: usize = 100;
@@ -172,7 +172,7 @@ impl Modeller<'_> {
                 Ok(Rank::Tested(Statistic::MaxEigenvalue))
             }
             Some(spec::Rank::Given(given)) => {
-                let (name, place) = (&self.directory.units[unit], within(&self.directory.group));
+                let (name, place) = (&self.directory.units[unit], self.directory.group.after("in"));
                 let rule = format_args!("at most {series}, the number of series of {name}{place}");
                 require(given <= series, &rank.key, given, rule).map(|()| Rank::Given(given))
             }
@@ -205,7 +205,7 @@ impl Modeller<'_> {
                 continue;
             }
             columns.push(self.directory.mean(Label { unit, variable }).ok_or_else(|| {
-                let (unit, place) = (&self.directory.units[unit], within(&self.directory.group));
+                let (unit, place) = (&self.directory.units[unit], self.directory.group.after("in"));
                 let complaint = format!(
                     "gives {unit}{place} the foreign variable `{name}`, which none of its \
                      partners has, at least in some years of the weights. List that unit's \

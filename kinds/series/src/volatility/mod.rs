@@ -149,8 +149,7 @@ impl Kind for Volatility {
 
 fn checked_values(panel: &Panel, demean: bool, loader: &mut Loader) -> Result<Vec<f64>, Fault> {
     let mut values: Vec<f64> = panel.values.iter().copied().collect();
-    let place =
-        if panel.group.keys.is_empty() { String::new() } else { format!(" for {}", panel.group) };
+    let place = panel.group.after("for");
     let refuse = |complaint: String| Err(Fault::key("model.value", complaint));
     if !(MIN_PERIODS..=MAX_PERIODS).contains(&values.len()) {
         let count = values.len();

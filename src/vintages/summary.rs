@@ -27,7 +27,8 @@ impl Summary {
         let mut parts = vec![causes(before, after), tables(changes)];
         if !changes.in_errors.is_empty() {
             let note = "Up to three of each table. A change is divided by the estimate's earlier \
-                        standard error.";
+                        standard error. Tables without standard errors, such as forecasts \
+                        without bands, are not ranked.";
             parts.push(largest(&changes.in_errors, "Change in standard errors", 1.0, note));
         } else if !changes.in_shares.is_empty() {
             let note = "No estimate with a standard error moved, so changes are in percent.";

@@ -255,6 +255,14 @@ impl Parser<'_> {
         let known = Function::all().map(|function| function.name());
         let cause = match name {
             "ln" => Error::new("the natural logarithm is `log`"),
+            // The nearest name, `log1p`, would give other numbers.
+            "log10" | "log2" => Error::new(format!("write `log(x) / log({})`", &name[3..])),
+            "as.numeric" | "as.double" => {
+                Error::new("leave it out: true is 1, and digits are numbers")
+            }
+            "shift" => Error::new("write `lag(x, n)` or `lead(x, n)`"),
+            "pct_change" => Error::new("write `x / lag(x) - 1`"),
+            "stl" | "seas" | "x13" => Error::new("write `deseason_stl(x)`; there is no X-13"),
             "mi" | "is.na" | "isna" | "isnan" | "isnull" => Error::new("write `missing(x)`"),
             "cond" | "ifelse" | "if_else" | "np.where" => Error::new("write `if(test, a, b)`"),
             "paste" | "paste0" => Error::new("write `concat(a, b)`"),

@@ -212,6 +212,8 @@ fn other_languages_tests_are_translated() {
     refused("x != .", "`missing(x)`");
     refused("is.na(x)", "`missing(x)`");
     refused("inlist(x, 1, 2)", "`x in [a, b]`");
+    refused("log10(x)", "`log(x) / log(10)`");
+    refused("pct_change(x)", "`x / lag(x) - 1`");
 }
 
 #[test]

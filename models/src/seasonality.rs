@@ -14,10 +14,11 @@ pub struct SeasonTest {
 
 impl SeasonTest {
     /// `series` is consecutive, with `seasons` values a year and at least two years of them. `None`
-    /// if the lag alone explains it all, as it does a constant or a straight line.
+    /// if the lag alone explains it all, as it does a constant or a straight line, or if its squares
+    /// overflow.
     pub fn of(series: ArrayView1<f64>, seasons: usize) -> Option<Self> {
         let without = squared_residuals(series, 1);
-        if without <= 1e-24 * series.dot(&series) {
+        if !without.is_finite() || without <= 1e-24 * series.dot(&series) {
             return None;
         }
         let with = squared_residuals(series, seasons).min(without);
@@ -76,6 +77,11 @@ mod tests {
             assert!((test.p_value / p_value - 1.0).abs() < 1e-9, "{test:?}");
             assert_eq!(test.is_plain(), pattern > 0.0);
         }
+    }
+
+    #[test]
+    fn a_series_whose_squares_overflow_has_no_test() {
+        assert_eq!(SeasonTest::of((series(12.0) * 1e200).view(), 4), None);
     }
 
     #[test]

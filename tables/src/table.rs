@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Column, Error, Key, Value};
+use crate::{Column, Error, Value};
 
 /// Named columns of one length.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -109,7 +109,7 @@ impl Table {
         Self { columns: columns.collect(), rows: rows.len() }
     }
 
-    /// The rows in the order of the named columns' [`Key`]s; ties keep their order.
+    /// The rows in the order of the named columns' [`Key`](crate::Key)s; ties keep their order.
     pub fn sorted_by(&self, names: &[&str]) -> Result<Self, Error> {
         let mut order: Vec<u32> = (0..self.rows as u32).collect();
         for name in names.iter().rev() {
@@ -122,8 +122,8 @@ impl Table {
     /// The rows whose cell in the column `name` matches `value`.
     pub fn matching(&self, name: &str, value: impl Into<Value>) -> Result<Self, Error> {
         let (column, value) = (self.column(name)?, value.into());
-        let key: Key = value.key();
-        let rows = (0..self.rows as u32).filter(|&row| column.key(row as usize) == key);
+        let key = column.key_that_matches(&value);
+        let rows = (0..self.rows as u32).filter(|&row| column.exact_key(row as usize) == key);
         Ok(self.take(&rows.collect::<Vec<_>>()))
     }
 

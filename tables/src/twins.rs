@@ -105,6 +105,13 @@ impl Column {
         Some([pair[0].1.to_owned(), pair[1].1.to_owned()])
     }
 
+    /// The key of the cells that `value` stands for: those spelled alike, or else the same number.
+    pub(crate) fn key_that_matches<'a>(&'a self, value: &'a Value) -> ExactKey<'a> {
+        let keys = (0..self.len()).map(|row| self.exact_key(row));
+        let found = position_of_code(keys, value.exact_key());
+        found.map_or(value.exact_key(), |row| self.exact_key(row))
+    }
+
     /// A cell as its file spelled it.
     pub(crate) fn spelling(&self, row: usize) -> String {
         let lost = match &self.0 {
@@ -217,6 +224,8 @@ mod tests {
         assert_eq!(partners(&industries, &vec![11.0, 12.0].into()), [[1], [2]]);
         assert_eq!(partners(&vec![11.0, 12.0].into(), &industries), [&[][..], &[0], &[1]]);
         let table = Table::new().with("c", industries);
+        let matching = |code| table.matching("c", code).unwrap().to_csv();
+        assert_eq!([matching("11"), matching("12")], ["c\n11\n", "c\n012\n"]);
         for (test, rows) in [
             ("c == 11", [0.0, 1.0, 0.0]),
             ("'011' == c", [1.0, 0.0, 0.0]),

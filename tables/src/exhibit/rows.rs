@@ -73,8 +73,9 @@ impl<'a> Rows<'a> {
 
     /// Keeps the rows whose cell in `column` matches `value`.
     pub fn only(self, column: &str, value: impl Into<Value>) -> Self {
-        let value = value.into();
-        self.keep(column, |cell| cell.key() == value.key())
+        let (table, value) = (self.table, value.into());
+        let key = table.get(column).map(|cells| cells.key_that_matches(&value));
+        self.keep(column, |cell| Some(cell.exact_key()) == key)
     }
 
     /// Drops the rows whose cell in `column` matches `value`.

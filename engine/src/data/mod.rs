@@ -47,6 +47,7 @@
 mod arrange;
 mod boundaries;
 mod catalog;
+mod codes;
 mod collapse;
 mod context;
 mod dating;

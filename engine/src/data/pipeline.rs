@@ -4,10 +4,10 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use indexmap::IndexMap;
-use isard_tables::{Column, Error, Expr, FileReport, Period, RowCount, SpellingWatch, Table};
+use isard_tables::{Error, Expr, FileReport, Period, RowCount, Table};
 
 use super::arrange::{Extent, Losses};
+use super::codes::{Watches, code_columns, equality_tests, key_columns};
 use super::context::Context;
 use super::link::Link;
 use super::open::{OpenSource, Wanted};
@@ -185,29 +185,9 @@ impl<'a> Pipeline<'a> {
             self.steps;
         let (title, mut dropped) = (&context.title, losses.chosen);
         self.sources.iter().flat_map(OpenSource::warnings).for_each(|warning| loader.warn(warning));
+        let (ours, mut hint) = (self.sources[0].title(), String::new());
         for link in joins.iter().chain(&crosswalks) {
-            if let Some([ours, theirs]) = &link.respelled {
-                loader.warn(format!(
-                    "{}: {ours} was matched with {theirs} in {}, as the same number. If they are two \
-                     codes, take one of them out of its file.",
-                    self.sources[0].title(),
-                    link.title
-                ));
-            }
-        }
-        let mut hint = String::new();
-        for link in joins.iter().chain(&crosswalks).filter(|link| link.unmatched.rows > 0) {
-            let verb = if link.keeps_unmatched() { "kept" } else { "dropped" };
-            if !link.keeps_unmatched() {
-                RowCount::add(
-                    &mut dropped,
-                    &format!("no match in {}", link.title),
-                    link.unmatched.rows,
-                );
-            }
-            hint = format!(" Unmatched `{}`: {}", link.keys.join("`, `"), link.unmatched);
-            let (rows, ours) = (counted(link.unmatched.rows, "row"), self.sources[0].title());
-            loader.warn(format!("{ours}: {verb} {rows} without a match in {}.{hint}", link.title));
+            hint = account_for_ours(loader, link, &ours, &mut dropped).unwrap_or(hint);
         }
         for RowCount { reason: name, rows } in losses.keyless {
             RowCount::add(&mut dropped, &format!("no `{name}`"), rows as usize);
@@ -220,27 +200,11 @@ impl<'a> Pipeline<'a> {
             loader.warn(format!("{title}: {remark}"));
             hint = format!(" {remark}{hint}");
         }
-        if delivered == 0 && dropped.is_empty() {
-            return Err(Error::new(format!(
-                "`{}`: {title} has a header, but no rows of data.",
-                selection.key
-            )));
-        }
         if delivered == 0 {
-            let reasons: Vec<String> = dropped
-                .iter()
-                .map(|lost| {
-                    format!(" Dropped {}: {}.", counted(lost.rows as usize, "row"), lost.reason)
-                })
-                .collect();
-            return Err(Error::new(format!(
-                "`{}`: no rows of {title} are left.{}{hint}",
-                selection.key,
-                reasons.concat()
-            )));
+            return Err(none_left(selection.key, title, &dropped, &hint));
         }
         let mut lost = vec![dropped];
-        lost.extend(joins.iter().map(|link| account_for_join(loader, link)));
+        lost.extend(joins.iter().map(|link| account_for_theirs(loader, link)));
         for (source, dropped) in self.sources.iter().zip(lost) {
             let mut reports: Vec<FileReport> = source.reports();
             let scope = if reports.len() > 1 {
@@ -326,59 +290,6 @@ impl Steps<'_> {
         }
         Ok(if passed.len() == table.rows() { table } else { table.take(&passed) })
     }
-}
-
-/// A watch on the spellings in each of some columns.
-struct Watches(IndexMap<String, SpellingWatch>);
-
-impl Watches {
-    fn of<'a>(names: impl IntoIterator<Item = &'a String>) -> Self {
-        Self(names.into_iter().map(|name| (name.clone(), SpellingWatch::default())).collect())
-    }
-
-    /// In a column that is only tested, as in `industry == 11`, only those numbers matter.
-    fn add_tested(&mut self, tests: &[(String, Expr)]) {
-        for (name, _) in tests {
-            let values = tests.iter().filter(|test| test.0 == *name);
-            let numbers = values.filter_map(|(_, value)| value.text().parse().ok());
-            self.0.entry(name.clone()).or_insert_with(|| SpellingWatch::only(numbers.collect()));
-        }
-    }
-
-    fn agree<'a>(&mut self, column: impl Fn(&str) -> Option<Cow<'a, Column>>) -> bool {
-        self.0.iter_mut().all(|(name, watch)| column(name).is_none_or(|it| watch.agrees(&it)))
-    }
-}
-
-/// The columns that tell rows apart, or are matched against quoted text.
-fn code_columns(context: &Context, selection: &Selection) -> Vec<String> {
-    let tests = equality_tests(context, selection).into_iter();
-    let quoted = tests.filter(|(_, value)| value.as_quoted().is_some()).map(|(name, _)| name);
-    let crossed = selection.crosswalks.iter().flat_map(|crosswalk| crosswalk.on.keys()).cloned();
-    let evaluated = evaluated(context, selection);
-    let grouping = evaluated.iter().flat_map(Expr::group_keys).map(String::from);
-    let codes = key_columns(selection).into_iter().chain(crossed).chain(quoted).chain(grouping);
-    codes.filter(|name| !selection.time.contains(name)).collect()
-}
-
-/// The columns by which the kind tells rows apart.
-fn key_columns(selection: &Selection) -> Vec<String> {
-    let keys = selection.by.iter().chain(&selection.codes).map(String::as_str);
-    keys.chain(selection.series.iter().copied()).map(String::from).collect()
-}
-
-/// Each column that an expression matches against a value, with that value.
-fn equality_tests(context: &Context, selection: &Selection) -> Vec<(String, Expr)> {
-    let evaluated = evaluated(context, selection);
-    let tests = evaluated.iter().flat_map(Expr::matched);
-    tests.map(|(name, value)| (name.to_owned(), value)).collect()
-}
-
-/// The selection's expressions, and the definitions that they use.
-fn evaluated(context: &Context, selection: &Selection) -> Vec<Expr> {
-    let required = selection.required();
-    let definitions = context.needs(required.iter().flat_map(Expr::names)).definitions;
-    required.iter().chain(definitions.iter().map(|(_, it)| it)).cloned().collect()
 }
 
 /// Lets the job's names find columns that differ only in case, unless they mean something else.
@@ -533,8 +444,47 @@ fn load_crosswalks(
     Ok(links)
 }
 
+/// Warns of how the rows of the source `ours` were matched, and counts those that were `dropped`.
+/// Returns a sentence that names the unmatched keys, if there are any.
+fn account_for_ours(
+    loader: &mut Loader,
+    link: &Link,
+    ours: &str,
+    dropped: &mut Vec<RowCount>,
+) -> Option<String> {
+    let Link { title, unmatched, .. } = link;
+    if let Some([one, other]) = &link.respelled {
+        loader.warn(format!(
+            "{ours}: {one} was matched with {other} in {title}, as the same number. If they are two \
+             codes, take one of them out of its file."
+        ));
+    }
+    if unmatched.rows == 0 {
+        return None;
+    }
+    let (verb, lost) =
+        if link.keeps_unmatched() { ("kept", 0) } else { ("dropped", unmatched.rows) };
+    RowCount::add(dropped, &format!("no match in {title}"), lost);
+    let hint = format!(" Unmatched `{}`: {unmatched}", link.keys.join("`, `"));
+    let rows = counted(unmatched.rows, "row");
+    loader.warn(format!("{ours}: {verb} {rows} without a match in {title}.{hint}"));
+    Some(hint)
+}
+
+/// The refusal of the selection at `key`, which has no rows.
+fn none_left(key: &str, title: &str, dropped: &[RowCount], hint: &str) -> Error {
+    if dropped.is_empty() {
+        return Error::new(format!("`{key}`: {title} has a header, but no rows of data."));
+    }
+    let reason = |lost: &RowCount| {
+        format!(" Dropped {}: {}.", counted(lost.rows as usize, "row"), lost.reason)
+    };
+    let reasons: String = dropped.iter().map(reason).collect();
+    Error::new(format!("`{key}`: no rows of {title} are left.{reasons}{hint}"))
+}
+
 /// Warns of a joined source's rows that found no partner, or too many, and counts the former.
-fn account_for_join(loader: &mut Loader, link: &Link) -> Vec<RowCount> {
+fn account_for_theirs(loader: &mut Loader, link: &Link) -> Vec<RowCount> {
     let (unused, keys, title) = (link.unused(), link.keys.join("`, `"), &link.title);
     if link.multiplied {
         loader.warn(format!("{title}: `{keys}` repeats on both sides of the join, so every pair of such rows became a row."));

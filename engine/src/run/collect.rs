@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use isard_shared::Store;
+use isard_shared::store::REQUESTS_AT_ONCE;
 use isard_shared::task::Core;
 use isard_tables::Table;
 
@@ -15,7 +16,7 @@ use super::tasks::PointTasks;
 use crate::data::Group;
 use crate::outline::Outline;
 use crate::results::{Labels, Segment, labelled, write_segments};
-use crate::step::{Delivery, Place, Places, Reader, Ref, encode};
+use crate::step::{Delivery, Place, Places, Reader, Ref, decode, encode};
 use crate::{Fault, JobFile};
 
 /// A shard refers to a larger delivery, and does not copy it.
@@ -60,6 +61,20 @@ pub(super) fn collect(
     Ok(rows.into_parts())
 }
 
+/// Passes on each shard's digest, in order, with the shard's first point.
+pub(super) fn for_each_digest(
+    store: &Store,
+    session: &Session,
+    mut take: impl FnMut(u64, Digest),
+) -> Result<(), Fault> {
+    let shards = &session.layout(store)?.shards;
+    let reads = shards.iter().map(|shard| store.get_part(shard.key, 0));
+    for (shard, digest) in shards.iter().zip(store.read_ahead(reads, REQUESTS_AT_ONCE)) {
+        take(shard.points.start, decode(&digest?.unwrap_or_default())?);
+    }
+    Ok(())
+}
+
 type Deliveries = Vec<(Group, Ref<Delivery>)>;
 
 /// Consecutive points whose deliveries are in the store, and are read many at a time.
@@ -83,7 +98,7 @@ impl StoredPoints {
         }
         let places = Arc::new(self.places);
         let reader = Reader::new(store, vec![Arc::clone(&places)]);
-        reader.expect(|| places.keys().copied().collect(), 0..0);
+        reader.fetch_ahead(|| places.keys().copied().collect(), 0..0);
         for (number, outline, deliveries) in &self.points {
             let deliveries = deliveries.iter().map(|&(ref group, name)| {
                 (group, reader.take(name), (places[&name.key] == Place::Whole).then_some(name))

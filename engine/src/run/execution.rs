@@ -133,11 +133,11 @@ impl Execution<'_> {
                 object.map_err(|fault| session.file.locate(fault, Some(point)))
             };
             if let ([step], false) = (&steps[..], task.is_pack) {
-                reader.expect(|| step.inputs(), step.parts());
+                reader.fetch_ahead(|| step.inputs(), step.parts());
                 self.core.take();
                 return run(step);
             }
-            reader.expect(|| steps.iter().flat_map(|step| step.inputs()).collect(), 0..0);
+            reader.fetch_ahead(|| steps.iter().flat_map(|step| step.inputs()).collect(), 0..0);
             self.core.take();
             let mut pack = Vec::new();
             for step in steps {

@@ -2,7 +2,7 @@
 //!
 //! A job reads its data (`parsed`, `variants`), plans its sweep points (`draft`, `tasks`) into a `layout`
 //! (`assemble`), runs the kind's own stages, gathers their rows into shards (`collect`), and
-//! reduces those to the result (`finish`). `runner` leads it from each of these to the next,
+//! reduces those to the result (`finish`, `sections`). `runner` leads it from each of these to the next,
 //! `schedule` numbers their tasks, and `execution` performs one. A user's program has
 //! `evaluations` in place of drafts and steps.
 
@@ -26,6 +26,7 @@ mod members;
 mod parsed;
 mod runner;
 mod schedule;
+mod sections;
 mod session;
 mod shard;
 mod sweep_charts;

@@ -57,7 +57,7 @@ impl<'a> Reader<'a> {
     }
 
     /// Starts to fetch the values that will be read, and of the piecemeal ones these `parts`.
-    pub(crate) fn expect(&self, values: impl FnOnce() -> Vec<Key>, parts: Range<usize>) {
+    pub(crate) fn fetch_ahead(&self, values: impl FnOnce() -> Vec<Key>, parts: Range<usize>) {
         if self.store.is_remote() {
             let values = values().into_iter().map(|key| (key, self.place(key)));
             let mut prefetch = Prefetch::new(values, HEAD + 1 + parts.start..HEAD + 1 + parts.end);

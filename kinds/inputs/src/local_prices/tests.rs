@@ -81,8 +81,8 @@ fn a_backcast_recovers_the_prices_that_the_parities_were_made_from() {
     for place in 995..1005 {
         let earlier: [f64; 5] = std::array::from_fn(|_| stream.random_range(0.5..2.0));
         let factor = stream.random_range(0.8..1.6);
-        for line in 1..=4 {
-            let now = 100.0 * earlier[line] * if line == 3 { factor } else { 1.0 };
+        for (line, earlier) in earlier.iter().enumerate().skip(1) {
+            let now = 100.0 * earlier * if line == 3 { factor } else { 1.0 };
             parities.push(format!("{place:05},{line},{now}\n"));
         }
         growth.insert(0, format!("{place},{factor}\n"));

@@ -8,6 +8,7 @@ use std::ops::ControlFlow;
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
+use super::cached_column::{decode, encode};
 use super::scan::{Findings, Raw, Request, Scan, gather};
 use super::{ReadOptions, RowCount};
 use crate::contents::ColumnCache;
@@ -38,12 +39,6 @@ struct Rows {
     encoding: Option<String>,
     skipped: Vec<RowCount>,
 }
-
-/// The first byte of a column's entry says how the rest is encoded. Plain numbers are several times
-/// as quick as postcard's.
-const WHOLE_NUMBERS: u8 = 0;
-const NUMBERS: u8 = 1;
-const POSTCARD: u8 = 2;
 
 impl ParsedFile<'_> {
     /// As [`gather`], which parses only the columns that the cache lacks.
@@ -84,6 +79,7 @@ impl ParsedFile<'_> {
     pub(super) fn fill(&self, mut requests: Vec<Request>) -> Result<(), Error> {
         let mut is_whole = Vec::new();
         self.scan.scan(&requests, &mut |raw| {
+            let are_whole = |numbers: &[f64]| numbers.iter().all(|number| number.fract() == 0.0);
             is_whole.extend(
                 raw.columns.iter().map(|column| column.as_numbers().is_some_and(are_whole)),
             );
@@ -121,47 +117,6 @@ impl ParsedFile<'_> {
         // The frequency of dates is settled after the scan.
         to_bytes(&(ReadOptions { full_dates: Default::default(), ..self.options.clone() }, entry))
     }
-}
-
-fn are_whole(numbers: &[f64]) -> bool {
-    numbers.iter().all(|&number| f64::from(number as i32).to_bits() == number.to_bits())
-}
-
-fn encode(column: &Column) -> Bytes {
-    match column.as_numbers().filter(|_| !column.is_logical()) {
-        Some(numbers) if are_whole(numbers) => {
-            laid_out(WHOLE_NUMBERS, numbers, |it| (it as i32).to_le_bytes())
-        }
-        Some(numbers) => laid_out(NUMBERS, numbers, f64::to_le_bytes),
-        None => to_bytes(&(POSTCARD, column)),
-    }
-}
-
-fn laid_out<const N: usize>(
-    encoding: u8,
-    numbers: &[f64],
-    bytes_of: impl Fn(f64) -> [u8; N],
-) -> Bytes {
-    let mut bytes = vec![0; 1 + N * numbers.len()];
-    bytes[0] = encoding;
-    bytes[1..]
-        .as_chunks_mut()
-        .0
-        .iter_mut()
-        .zip(numbers)
-        .for_each(|(cell, &it)| *cell = bytes_of(it));
-    bytes.into()
-}
-
-fn decode(bytes: &[u8]) -> Option<Column> {
-    let numbers: Vec<f64> = match bytes.split_first()? {
-        (&WHOLE_NUMBERS, rest) => {
-            rest.as_chunks().0.iter().map(|&it| i32::from_le_bytes(it).into()).collect()
-        }
-        (&NUMBERS, rest) => rest.as_chunks().0.iter().map(|&it| f64::from_le_bytes(it)).collect(),
-        (_, rest) => return postcard::from_bytes(rest).ok(),
-    };
-    Some(numbers.into())
 }
 
 fn to_bytes(value: &impl Serialize) -> Bytes {

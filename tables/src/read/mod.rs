@@ -6,6 +6,7 @@
 //! for titles, headers and notes.
 
 mod cache;
+mod cached_column;
 mod container;
 mod delimited;
 mod excel;

@@ -103,29 +103,32 @@ impl NumberFormat {
     }
 
     /// As [`NumberFormat::read_plain`] for the first `length` of eight bytes, without a branch for
-    /// each digit: lengths vary from row to row, so those would be mispredicted.
+    /// each digit or for the sign: those vary from row to row, and would be mispredicted. Also says
+    /// whether the number has a decimal mark.
     #[inline(always)]
-    pub(super) fn read_short(&self, window: [u8; 8], length: usize) -> Option<f64> {
+    pub(super) fn read_short(&self, window: [u8; 8], length: usize) -> Option<(f64, bool)> {
         const ONES: u64 = 0x0101_0101_0101_0101;
-        let is_code = (length > 1) & (window[0] == b'0') & window[1].is_ascii_digit();
-        if !(1..=8).contains(&length) | is_code {
+        let minus = usize::from(window[0] == b'-');
+        let (word, size) = (u64::from_le_bytes(window) >> (8 * minus), length.wrapping_sub(minus));
+        let is_code = (size > 1) & (word as u8 == b'0') & ((word >> 8) as u8).is_ascii_digit();
+        if !(minus + 1..=8).contains(&length) | is_code {
             return None;
         }
+        let signed = |number: f64| f64::from_bits(number.to_bits() | (minus as u64) << 63);
         // The digits' values, with the last in the top byte and zeros before the first.
-        let bytes = (u64::from_le_bytes(window) ^ (ONES * 0x30)) << (64 - 8 * length);
+        let bytes = (word ^ (ONES * 0x30)) << (64 - 8 * size);
         // The top bit of each byte that is above 9.
         let others = (((bytes & (ONES * 0x7f)) + ONES * 0x76) | bytes) & (ONES * 0x80);
         if others == 0 {
-            return Some(eight_digits(bytes));
+            return Some((signed(eight_digits(bytes)), false));
         }
         let shift = others.trailing_zeros() & 0x38;
-        if others & (others - 1) != 0 || (bytes >> shift) as u8 ^ 0x30 != self.mark() || length == 1
-        {
+        if others & (others - 1) != 0 || (bytes >> shift) as u8 ^ 0x30 != self.mark() || size == 1 {
             return None;
         }
         let before = (1 << shift) - 1;
         let closed = (bytes & before) << 8 | bytes & (!before << 8);
-        Some(eight_digits(closed) / POWERS_OF_TEN[7 - shift as usize / 8])
+        Some((signed(eight_digits(closed) / POWERS_OF_TEN[7 - shift as usize / 8]), true))
     }
 
     /// A digit if the mark is unknown, so that no other character passes for it.
@@ -282,11 +285,13 @@ mod tests {
         #![proptest_config(proptest::test_runner::Config { cases: 4000, ..crate::seeded() })]
 
         #[test]
-        fn eight_bytes_at_once_read_as_one_by_one(cell in "[0-9]{0,8}[.,:/é-]?[0-9]{0,4}", after in any::<[u8; 8]>()) {
+        fn eight_bytes_at_once_read_as_one_by_one(cell in "-?[0-9]{0,8}[.,:/é-]?[0-9]{0,4}", after in any::<[u8; 8]>()) {
             let window: Vec<u8> = cell.bytes().chain(after).collect();
             for format in [Decimal::Point, Decimal::Comma, Decimal::Either].map(format) {
-                let expected = format.read_plain(cell.as_bytes()).filter(|_| cell.len() <= 8 && !cell.starts_with('-'));
-                prop_assert_eq!(format.read_short(window[..8].try_into()?, cell.len()), expected);
+                let expected = format.read_plain(cell.as_bytes()).filter(|_| cell.len() <= 8);
+                let expected = expected.map(|number| (number.to_bits(), cell.contains(['.', ','])));
+                let found = format.read_short(window[..8].try_into()?, cell.len());
+                prop_assert_eq!(found.map(|(number, has_mark)| (number.to_bits(), has_mark)), expected);
             }
         }
 

@@ -28,10 +28,10 @@ impl Rows<'_> {
                 return (0, 0);
             }
             let span = self.block.span(first as usize + position);
-            match self.text.as_bytes()[span.clone()] {
-                [.., b'\r'] => (span.start, span.end - 1),
-                _ => (span.start, span.end),
-            }
+            // Only a row's last cell can end in one.
+            let has_return = position + 1 == count as usize
+                && self.text.as_bytes()[span.clone()].ends_with(b"\r");
+            (span.start, span.end - usize::from(has_return))
         })
     }
 }
@@ -91,26 +91,39 @@ impl Builder {
             }
             return Ok(());
         }
-        // Most codes show by their last byte that they are plain.
-        let may_be_code = |(start, end): (usize, usize)| {
-            !matches!(bytes[start..end], [] | [.., b'1'..=b'9'])
-                && self.format.may_be_code(&rows.text[start..end])
-        };
-        if self.is_code && rows.cells(self.position).any(may_be_code) {
-            return Err(Obstacle::Text);
-        }
-        self.numbers.reserve(rows.fields.len());
-        for (row, (start, end)) in rows.cells(self.position).enumerate() {
+        // Bare digits lose no spelling, so a column of codes is searched only once it has more.
+        let mut may_hold_codes = self.is_code;
+        let first = self.numbers.len();
+        let mut numbers = std::mem::take(&mut self.numbers);
+        numbers.resize(first + rows.fields.len(), 0.0);
+        let mut cells = numbers[first..].iter_mut().zip(rows.cells(self.position)).enumerate();
+        let outcome = cells.try_for_each(|(row, (number, (start, end)))| {
             let short = bytes[start..]
                 .first_chunk()
                 .and_then(|window| self.format.read_short(*window, end - start));
-            let number = match short {
-                Some(number) => number,
+            if may_hold_codes && short.is_none_or(|(_, has_mark)| has_mark) {
+                may_hold_codes = false;
+                self.refuse_codes(rows)?;
+            }
+            *number = match short {
+                Some((number, _)) => number,
                 None => self.read_longer(&rows.text[start..end], row)?,
             };
-            self.numbers.push(number);
-        }
-        Ok(())
+            Ok(())
+        });
+        drop(cells);
+        self.numbers = numbers;
+        outcome
+    }
+
+    #[inline(never)]
+    fn refuse_codes(&self, rows: &Rows) -> Result<(), Obstacle> {
+        // Most cells show by their last byte that they are plain.
+        let may_be_code = |(start, end): (usize, usize)| {
+            !matches!(rows.text.as_bytes()[start..end], [] | [.., b'1'..=b'9'])
+                && self.format.may_be_code(&rows.text[start..end])
+        };
+        if rows.cells(self.position).any(may_be_code) { Err(Obstacle::Text) } else { Ok(()) }
     }
 
     #[inline(never)]

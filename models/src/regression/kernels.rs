@@ -7,7 +7,7 @@ const LANES: usize = 16;
 /// Runs `work`, which must be marked `#[inline(always)]`, with the widest instructions at hand.
 #[inline(always)]
 pub(super) fn vectorized<R>(work: impl FnOnce() -> R) -> R {
-    pulp::Arch::new().dispatch(work)
+    crate::simd::instruction_set().dispatch(work)
 }
 
 /// Σ `term`(a, b, c) over three slices of one length.

@@ -22,6 +22,14 @@ impl Partition {
         self.0[a.max(b)] = a.min(b);
     }
 
+    /// The same, for nodes that are most often joined already.
+    #[inline]
+    pub(super) fn join_quickly(&mut self, a: usize, b: usize) {
+        if !self.share_a_parent(a, b) {
+            self.join(a, b);
+        }
+    }
+
     /// A quick test that, if it holds, the two are joined already.
     #[inline]
     pub(super) fn share_a_parent(&self, a: usize, b: usize) -> bool {

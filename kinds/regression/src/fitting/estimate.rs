@@ -42,7 +42,7 @@ impl Estimate {
 
 impl Step for Estimate {
     const STAGE: &'static str = "shared fits";
-    const VERSION: u32 = 3;
+    const VERSION: u32 = 4;
     type Output = Fitted;
 
     fn seconds(&self) -> f64 {

@@ -44,7 +44,7 @@ pub(crate) struct Settled(pub(crate) Result<Delivery, String>);
 
 impl Step for Infer {
     const STAGE: &'static str = "fit";
-    const VERSION: u32 = 3;
+    const VERSION: u32 = 4;
     type Output = Delivery;
 
     fn seconds(&self) -> f64 {

@@ -4,11 +4,15 @@
 //! *minor* effects are found by conjugate gradients on what is left of the normal equations.
 
 mod block;
+mod dense;
 mod laplacian;
+mod panel;
+mod pass;
 mod projection;
 mod schur;
 mod slopes;
 mod sorted_rows;
+mod sparse;
 
 pub(super) use block::{Block, blocks};
 pub use projection::Absorber;

@@ -1,11 +1,12 @@
 //! Absorbing fixed effects: the weighted projection of a column on their dummies.
 
+use super::pass::Pass;
 use super::schur::SchurComplement;
 use super::slopes::VaryingSlopes;
 use super::sorted_rows::SortedRows;
 use crate::regression::error::Error;
 use crate::regression::factor::{Factor, select};
-use crate::regression::kernels::{add_scaled, dot, sum_of_squares, vectorized};
+use crate::regression::kernels::{dot, sum_of_squares};
 
 /// The level means left in an absorbed column, relative to its spread within major levels.
 const TOLERANCE: f64 = 1e-13;
@@ -61,15 +62,6 @@ enum Solver<'a> {
     Slopes(VaryingSlopes<'a>),
 }
 
-/// What a pass over the rows finds.
-struct Pass {
-    /// The weighted sum of the column in each minor level.
-    gradient: Vec<f64>,
-    /// The weighted sums of squares within and between major levels.
-    within: f64,
-    between: f64,
-}
-
 impl<'a> Projection<'a> {
     pub(crate) fn new(sorted: &'a SortedRows, weights: &'a [f64]) -> Self {
         Self(match sorted.slopes.is_empty() {
@@ -111,7 +103,7 @@ impl Solver<'_> {
     /// Moves a step in the minor effects from `values` to `effects`, and then the major effects.
     fn pass(&self, values: &mut [f64], step: Option<&[f64]>, effects: &mut [f64]) -> Pass {
         match self {
-            Self::Levels(schur) => pass_over_levels(schur, values, step, effects),
+            Self::Levels(schur) => schur.pass(values, step.unwrap_or_default(), effects),
             Self::Slopes(slopes) => {
                 step.inspect(|step| slopes.move_minor(step, values, effects));
                 let between = slopes.move_major(values, effects);
@@ -134,48 +126,4 @@ impl Solver<'_> {
             Self::Slopes(slopes) => slopes.solve(gradient, target),
         }
     }
-}
-
-fn pass_over_levels(
-    schur: &SchurComplement,
-    values: &mut [f64],
-    step: Option<&[f64]>,
-    effects: &mut [f64],
-) -> Pass {
-    let SchurComplement { sorted, weights, inverse_major, .. } = schur;
-    let (minor, major) = effects.split_at_mut(sorted.minor_levels);
-    add_scaled(minor, 1.0, step.unwrap_or_default());
-    let mut pass = Pass { gradient: vec![0.0; sorted.minor_levels], within: 0.0, between: 0.0 };
-    vectorized(
-        #[inline(always)]
-        || {
-            for ((run, &inverse), effect) in sorted.runs().zip(inverse_major).zip(major) {
-                let values = &mut values[run.positions.clone()];
-                let weights = &weights[run.positions.clone()];
-                if let Some(step) = step {
-                    run.subtract_minor(step, values);
-                }
-                let (mean, between) = demean(values, weights, inverse);
-                let within = sum_of_squares(values, weights);
-                *effect += mean;
-                if between > 1e4 * within {
-                    // The rounding error of so large a mean is not small beside the spread.
-                    *effect += demean(values, weights, inverse).0;
-                }
-                pass.within += within;
-                pass.between += between;
-                run.scatter(values, weights, &mut pass.gradient);
-            }
-        },
-    );
-    pass
-}
-
-/// Removes the weighted mean, and returns it with the sum of squares that it accounted for.
-#[inline(always)]
-fn demean(values: &mut [f64], weights: &[f64], inverse_weight: f64) -> (f64, f64) {
-    let total = dot(values, weights);
-    let mean = total * inverse_weight;
-    values.iter_mut().for_each(|value| *value -= mean);
-    (mean, mean * total)
 }

@@ -1,12 +1,15 @@
 //! The normal equations of the minor effects once the major factor is eliminated, which is a Schur
 //! complement, and their solution by preconditioned conjugate gradients.
 
-use std::borrow::Cow;
 use std::cell::OnceCell;
 use std::cmp::Reverse;
 
+use super::dense::DenseTable;
 use super::laplacian::Laplacian;
+use super::panel::WeightedPanel;
+use super::pass::Pass;
 use super::sorted_rows::SortedRows;
+use super::sparse::SparseSchur;
 use crate::regression::error::Error;
 use crate::regression::kernels::{
     add_scaled, dot, multiply, reciprocal, sum, sum_of_squares, vectorized,
@@ -17,30 +20,29 @@ use crate::regression::kernels::{
 pub(super) const RIDGE: f64 = 1e-12;
 pub(super) const MAX_ITERATIONS: usize = 100_000;
 /// About what it costs to factor the Laplacians, in iterations row by row, and in the cheaper ones
-/// along stretches. A solve that has more than that to go is poorly connected.
+/// of a panel. A solve that has more than that to go is poorly connected.
 const FACTORING_ITERATIONS: [f64; 2] = [40.0, 120.0];
 /// How often the iterations to go are estimated, from the gain since the last time.
-const REVIEW_EVERY: usize = 8;
-/// Stretches are short, such as a pair's years, so they are taken only this many rows at a time.
-const LANES: usize = 4;
+const REVIEW_EVERY: usize = 4;
 /// A factor with this few levels cannot slow conjugate gradients by much.
 const FEW_LEVELS: usize = 50;
-/// Two factors are held as a dense table when it has at most this many cells for each row.
-const DENSE_CELLS_PER_ROW: usize = 3;
 
 /// S = D'WD − D'WM (M'WM)⁻¹ M'WD, with M the major factor's dummies and D the others'.
 pub(crate) struct SchurComplement<'a> {
-    pub sorted: &'a SortedRows,
-    pub weights: &'a [f64],
+    sorted: &'a SortedRows,
+    weights: &'a [f64],
     /// 1 / the weight of each major level.
-    pub inverse_major: Vec<f64>,
+    inverse_major: Vec<f64>,
     /// The weight of each minor level, and its reciprocal.
     totals: Vec<f64>,
     inverse_totals: Vec<f64>,
     inverse_diagonal: Vec<f64>,
-    /// The weight of each pair of a major and a minor level, where that table is dense.
-    cells: Option<Cow<'a, [f64]>>,
+    /// Quicker forms of the rows, for two effects that meet often and for a panel's three.
+    dense: Option<DenseTable<'a>>,
+    panel: Option<WeightedPanel<'a>>,
+    /// These two are made once a solve proves slow.
     pairs: OnceCell<Pairs>,
+    sparse: OnceCell<SparseSchur>,
 }
 
 /// The stronger preconditioner: the sum of the solutions for each pair of large factors alone.
@@ -52,53 +54,9 @@ struct Pairs {
 
 impl<'a> SchurComplement<'a> {
     pub(crate) fn new(sorted: &'a SortedRows, weights: &'a [f64]) -> Self {
-        let size = sorted.minor_levels;
-        let is_dense = sorted.width() == 1
-            && size * sorted.major_levels() <= DENSE_CELLS_PER_ROW * weights.len();
-        let is_complete = sorted.is_complete_table();
-        let mut cells = Vec::new();
-        cells.reserve_exact(if is_dense && !is_complete {
-            size * sorted.major_levels()
-        } else {
-            0
-        });
-        let mut inverse_major = Vec::with_capacity(sorted.major_levels());
-        let (mut totals, mut diagonal) = (vec![0.0; size], vec![0.0; size]);
-        let mut run_cells = vec![0.0; size];
-        vectorized(
-            #[inline(always)]
-            || {
-                for run in sorted.runs() {
-                    let weights = &weights[run.positions.clone()];
-                    let inverse = reciprocal(sum(weights));
-                    inverse_major.push(inverse);
-                    run.visit(
-                        #[inline(always)]
-                        |rows, level| {
-                            add_scaled(&mut run_cells[level..][..rows.len()], 1.0, &weights[rows]);
-                        },
-                    );
-                    if is_dense && !is_complete {
-                        cells.extend_from_slice(&run_cells);
-                    }
-                    run.visit(
-                        #[inline(always)]
-                        |rows, level| {
-                            let levels = level..level + rows.len();
-                            let sums = totals[levels.clone()]
-                                .iter_mut()
-                                .zip(&mut diagonal[levels.clone()]);
-                            for (cell, (total, diagonal)) in run_cells[levels].iter_mut().zip(sums)
-                            {
-                                *total += *cell;
-                                *diagonal += *cell * (1.0 - *cell * inverse);
-                                *cell = 0.0;
-                            }
-                        },
-                    );
-                }
-            },
-        );
+        let panel = sorted.panel.as_ref().map(|panel| WeightedPanel::new(panel, weights));
+        let [inverse_major, totals, diagonal] =
+            panel.as_ref().map_or_else(|| totals(sorted, weights), WeightedPanel::totals);
         // The diagonal of a level that the major factor spans is rounding error.
         let floored = diagonal.iter().zip(&totals).map(|(own, total)| own.max(1e-6 * total));
         Self {
@@ -108,8 +66,22 @@ impl<'a> SchurComplement<'a> {
             inverse_diagonal: floored.map(reciprocal).collect(),
             inverse_totals: totals.iter().copied().map(reciprocal).collect(),
             totals,
-            cells: is_dense.then(|| if is_complete { weights.into() } else { cells.into() }),
+            dense: DenseTable::new(sorted, weights),
+            panel,
             pairs: OnceCell::new(),
+            sparse: OnceCell::new(),
+        }
+    }
+
+    /// Moves a `step` in the minor effects, which may be empty, from `values` to `effects`, and then
+    /// the major effects.
+    pub(super) fn pass(&self, values: &mut [f64], step: &[f64], effects: &mut [f64]) -> Pass {
+        let (minor, major) = effects.split_at_mut(self.sorted.minor_levels);
+        add_scaled(minor, 1.0, step);
+        let Self { sorted, weights, inverse_major, .. } = self;
+        match &self.panel {
+            Some(panel) => panel.pass(inverse_major, values, step, major),
+            None => sorted.pass(weights, inverse_major, values, step, major),
         }
     }
 
@@ -130,10 +102,9 @@ impl<'a> SchurComplement<'a> {
                 let left = self.size_of(&gradient);
                 let gain =
                     (std::mem::replace(&mut reviewed, left) / left).ln() / REVIEW_EVERY as f64;
-                let cost = FACTORING_ITERATIONS[usize::from(self.sorted.has_stretches())];
+                let cost = FACTORING_ITERATIONS[usize::from(self.panel.is_some())];
                 let is_slow = (left / target).ln() > gain * cost || iteration as f64 >= 2.0 * cost;
-                if is_slow && !self.pairs.get_or_init(|| self.factor_pairs()).laplacians.is_empty()
-                {
+                if is_slow && self.prepare_for_slow_solves() {
                     previous_slope = f64::INFINITY;
                 }
             }
@@ -157,6 +128,17 @@ impl<'a> SchurComplement<'a> {
             }
         }
         Err(Error::NotAbsorbed)
+    }
+
+    /// Says whether the preconditioner has changed.
+    fn prepare_for_slow_solves(&self) -> bool {
+        if self.dense.is_none()
+            && self.panel.is_none()
+            && let Some(sparse) = SparseSchur::new(self.sorted, self.weights, &self.inverse_major)
+        {
+            self.sparse.get_or_init(|| sparse);
+        }
+        !self.pairs.get_or_init(|| self.factor_pairs()).laplacians.is_empty()
     }
 
     fn factor_pairs(&self) -> Pairs {
@@ -191,59 +173,23 @@ impl<'a> SchurComplement<'a> {
 
     /// `image` = S·`effects`.
     fn apply(&self, effects: &[f64], image: &mut [f64]) {
-        let own_share = if self.cells.is_some() { 1.0 + RIDGE } else { RIDGE };
+        // These two forms leave out the levels' total weights.
+        let lacks_totals = self.dense.is_some() || self.sparse.get().is_some();
+        let own_share = if lacks_totals { 1.0 + RIDGE } else { RIDGE };
         for ((image, effect), total) in image.iter_mut().zip(effects).zip(&self.totals) {
             *image = own_share * total * effect;
         }
-        match (&self.cells, self.sorted.width()) {
-            (Some(cells), _) => vectorized(
-                #[inline(always)]
-                || {
-                    for (run, inverse) in cells.chunks_exact(effects.len()).zip(&self.inverse_major)
-                    {
-                        add_scaled(image, -dot(run, effects) * inverse, run);
-                    }
-                },
-            ),
-            (None, 1) => self.apply_by_rows::<1>(effects, image),
-            (None, 2) if self.sorted.has_stretches() => vectorized(
-                #[inline(always)]
-                || self.apply_by_stretches(effects, image),
-            ),
-            (None, 2) => self.apply_by_rows::<2>(effects, image),
-            (None, _) => self.apply_by_rows::<0>(effects, image),
-        }
-    }
-
-    /// For two minor factors, as in a panel of pairs with effects for each side and date. Along a
-    /// stretch their effects are slices.
-    #[inline(always)]
-    fn apply_by_stretches(&self, effects: &[f64], image: &mut [f64]) {
-        let second_starts = self.sorted.second_minor_offset();
-        let (first_image, second_image) = image.split_at_mut(second_starts);
-        for (run, inverse) in self.sorted.runs().zip(&self.inverse_major) {
-            let mut totals = [0.0; LANES];
-            for stretch in 0..run.stretches() {
-                let (positions, first, second) = run.paired_stretch(stretch);
-                add_totals(
-                    &mut totals,
-                    &self.weights[positions],
-                    &effects[first..],
-                    &effects[second..],
-                );
-            }
-            let mean = ((totals[0] + totals[2]) + (totals[1] + totals[3])) * inverse;
-            for stretch in 0..run.stretches() {
-                let (positions, first, second) = run.paired_stretch(stretch);
-                let images =
-                    [&mut first_image[first..], &mut second_image[second - second_starts..]];
-                add_deviations(
-                    images,
-                    &self.weights[positions],
-                    &effects[first..],
-                    &effects[second..],
-                    mean,
-                );
+        if let Some(dense) = &self.dense {
+            dense.add_product(&self.inverse_major, effects, image);
+        } else if let Some(panel) = &self.panel {
+            panel.add_product(&self.inverse_major, effects, image);
+        } else if let Some(sparse) = self.sparse.get() {
+            sparse.add_product(effects, image);
+        } else {
+            match self.sorted.width() {
+                1 => self.apply_by_rows::<1>(effects, image),
+                2 => self.apply_by_rows::<2>(effects, image),
+                _ => self.apply_by_rows::<0>(effects, image),
             }
         }
     }
@@ -257,7 +203,10 @@ impl<'a> SchurComplement<'a> {
             |levels: &[u32]| levels.iter().map(|&level| effects[level as usize]).sum::<f64>();
         for (run, inverse) in self.sorted.runs().zip(&self.inverse_major) {
             let rows = || run.minor.chunks_exact(width).zip(&self.weights[run.positions.clone()]);
-            let total: f64 = rows().map(|(levels, weight)| weight * effect_of(levels)).sum();
+            let mut total = 0.0;
+            for (levels, weight) in rows() {
+                total += weight * effect_of(levels);
+            }
             let mean = total * inverse;
             for (levels, weight) in rows() {
                 let deviation = weight * (effect_of(levels) - mean);
@@ -267,57 +216,34 @@ impl<'a> SchurComplement<'a> {
     }
 }
 
-/// Adds weight · (a + b) to the lanes of `totals`, for as many rows as there are weights.
-#[inline(always)]
-fn add_totals(totals: &mut [f64; LANES], weights: &[f64], a: &[f64], b: &[f64]) {
-    let (rows, mut row) = (weights.len(), 0);
-    let (a, b) = (&a[..rows], &b[..rows]);
-    while row + LANES <= rows {
-        let (weights, a, b) = (lanes(weights, row), lanes(a, row), lanes(b, row));
-        for lane in 0..LANES {
-            totals[lane] += weights[lane] * (a[lane] + b[lane]);
-        }
-        row += LANES;
-    }
-    let mut rest = 0.0;
-    for row in row..rows {
-        rest += weights[row] * (a[row] + b[row]);
-    }
-    *totals = [totals[0] + rest, totals[1], totals[2], totals[3]];
-}
-
-/// Adds weight · (a + b − `mean`) to both images, likewise.
-#[inline(always)]
-fn add_deviations(
-    [left, right]: [&mut [f64]; 2],
-    weights: &[f64],
-    a: &[f64],
-    b: &[f64],
-    mean: f64,
-) {
-    let (rows, mut row) = (weights.len(), 0);
-    let (left, right, a, b) = (&mut left[..rows], &mut right[..rows], &a[..rows], &b[..rows]);
-    while row + LANES <= rows {
-        let (weights, a, b) = (lanes(weights, row), lanes(a, row), lanes(b, row));
-        let (old_left, old_right) = (lanes(left, row), lanes(right, row));
-        let (left, right) = (&mut left[row..row + LANES], &mut right[row..row + LANES]);
-        for lane in 0..LANES {
-            left[lane] = old_left[lane] + weights[lane] * (a[lane] + b[lane] - mean);
-        }
-        for lane in 0..LANES {
-            right[lane] = old_right[lane] + weights[lane] * (a[lane] + b[lane] - mean);
-        }
-        row += LANES;
-    }
-    for row in row..rows {
-        let deviation = weights[row] * (a[row] + b[row] - mean);
-        left[row] += deviation;
-        right[row] += deviation;
-    }
-}
-
-#[inline(always)]
-fn lanes(values: &[f64], first: usize) -> [f64; LANES] {
-    let own = &values[first..first + LANES];
-    [own[0], own[1], own[2], own[3]]
+/// 1 / the weight of each major level, the weight of each minor level, and the diagonal of S.
+fn totals(sorted: &SortedRows, weights: &[f64]) -> [Vec<f64>; 3] {
+    let size = sorted.minor_levels;
+    let mut inverse_major = Vec::with_capacity(sorted.major_levels());
+    let (mut totals, mut diagonal, mut cells) = (vec![0.0; size], vec![0.0; size], vec![0.0; size]);
+    vectorized(
+        #[inline(always)]
+        || {
+            for run in sorted.runs() {
+                let weights = &weights[run.positions.clone()];
+                let inverse = reciprocal(sum(weights));
+                inverse_major.push(inverse);
+                run.add_weights(weights, &mut cells);
+                run.visit(
+                    #[inline(always)]
+                    |rows, level| {
+                        let levels = level..level + rows.len();
+                        let sums =
+                            totals[levels.clone()].iter_mut().zip(&mut diagonal[levels.clone()]);
+                        for (cell, (total, diagonal)) in cells[levels].iter_mut().zip(sums) {
+                            *total += *cell;
+                            *diagonal += *cell * (1.0 - *cell * inverse);
+                            *cell = 0.0;
+                        }
+                    },
+                );
+            }
+        },
+    );
+    [inverse_major, totals, diagonal]
 }

@@ -5,8 +5,10 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
+use super::panel::Panel;
+use super::pass::Pass;
 use crate::regression::factor::Factor;
-use crate::regression::kernels::{add_scaled, vectorized};
+use crate::regression::kernels::{add_scaled, dot, sum_of_squares, vectorized};
 use crate::regression::term::Slope;
 
 /// Stretches shorter than this on average are not worth vector instructions.
@@ -32,6 +34,7 @@ pub(crate) struct SortedRows {
     /// For each position, its `width()` minor levels, as places in a vector of effects.
     minor: Vec<u32>,
     pub minor_levels: usize,
+    pub panel: Option<Panel>,
     stretches: Option<Stretches>,
     /// Whether `rows` is 0, 1, 2 and so on.
     is_in_order: bool,
@@ -88,6 +91,8 @@ impl SortedRows {
                 starts.push(end as u32);
             }
         }
+        let panel =
+            (width == 2).then(|| Panel::find(&starts, minor.as_chunks().0, minor_levels)).flatten();
         let stretches = Stretches::find(&starts, &minor, width);
         let slopes: Vec<Slope> = slopes.iter().map(|slope| slope.select(&rows)).collect();
         let mut next = minor_levels + starts.len() - 1;
@@ -96,7 +101,18 @@ impl SortedRows {
             next += slope.factor.levels();
         }
         let is_in_order = rows.iter().copied().eq(0..rows.len() as u32);
-        Self { rows, factors, slopes, offsets, starts, minor, minor_levels, stretches, is_in_order }
+        Self {
+            rows,
+            factors,
+            slopes,
+            offsets,
+            starts,
+            minor,
+            minor_levels,
+            panel,
+            stretches,
+            is_in_order,
+        }
     }
 
     pub(crate) fn has_effects(&self) -> bool {
@@ -121,15 +137,6 @@ impl SortedRows {
         self.width() == 1
             && stretches == self.major_levels()
             && self.runs().all(|run| run.positions.len() == self.minor_levels)
-    }
-
-    pub(crate) fn has_stretches(&self) -> bool {
-        self.stretches.is_some()
-    }
-
-    /// Where the second of two minor factors starts in a vector of effects.
-    pub(crate) fn second_minor_offset(&self) -> usize {
-        self.offsets.iter().copied().filter(|&offset| offset < self.minor_levels).max().unwrap_or(0)
     }
 
     /// The number of minor factors.
@@ -167,6 +174,42 @@ impl SortedRows {
                 MajorLevel { positions, minor, width, stretches }
             },
         )
+    }
+
+    /// Subtracts a `step` in the minor effects, unless it is empty, from `values`, and moves each
+    /// major level's mean from them to `major`.
+    pub(super) fn pass(
+        &self,
+        weights: &[f64],
+        inverse_major: &[f64],
+        values: &mut [f64],
+        step: &[f64],
+        major: &mut [f64],
+    ) -> Pass {
+        let mut pass = Pass { gradient: vec![0.0; self.minor_levels], within: 0.0, between: 0.0 };
+        vectorized(
+            #[inline(always)]
+            || {
+                for (level, run) in self.runs().enumerate() {
+                    let values = &mut values[run.positions.clone()];
+                    let weights = &weights[run.positions.clone()];
+                    if !step.is_empty() {
+                        run.subtract_minor(step, values);
+                    }
+                    let (mean, between) = demean(values, weights, inverse_major[level]);
+                    let within = sum_of_squares(values, weights);
+                    major[level] += mean;
+                    if between > 1e4 * within {
+                        // The rounding error of so large a mean is not small beside the spread.
+                        major[level] += demean(values, weights, inverse_major[level]).0;
+                    }
+                    pass.within += within;
+                    pass.between += between;
+                    run.scatter(values, weights, &mut pass.gradient);
+                }
+            },
+        );
+        pass
     }
 
     /// Subtracts each row's effects from its value.
@@ -269,19 +312,13 @@ impl MajorLevel<'_> {
         );
     }
 
-    /// How many stretches it has.
+    /// Adds each of the run's weights to the totals of its minor levels.
     #[inline(always)]
-    pub(crate) fn stretches(&self) -> usize {
-        self.stretches.map_or(0, |ends| ends.len() - 1)
-    }
-
-    /// With two minor factors, a stretch's positions and its first level of each.
-    #[inline(always)]
-    pub(crate) fn paired_stretch(&self, stretch: usize) -> (Range<usize>, usize, usize) {
-        let ends = self.stretches.unwrap_or(&[]);
-        let positions = ends[stretch] as usize..ends[stretch + 1] as usize;
-        let at = 2 * (positions.start - self.positions.start);
-        (positions, self.minor[at] as usize, self.minor[at + 1] as usize)
+    pub(crate) fn add_weights(&self, weights: &[f64], totals: &mut [f64]) {
+        self.visit(
+            #[inline(always)]
+            |rows, level| add_scaled(&mut totals[level..][..rows.len()], 1.0, &weights[rows]),
+        );
     }
 
     /// Calls `visit` with each stretch, or else each row, and its first level of each minor factor.
@@ -312,4 +349,13 @@ impl MajorLevel<'_> {
             }
         }
     }
+}
+
+/// Removes the weighted mean, and returns it with the sum of squares that it accounted for.
+#[inline(always)]
+fn demean(values: &mut [f64], weights: &[f64], inverse_weight: f64) -> (f64, f64) {
+    let total = dot(values, weights);
+    let mean = total * inverse_weight;
+    values.iter_mut().for_each(|value| *value -= mean);
+    (mean, mean * total)
 }

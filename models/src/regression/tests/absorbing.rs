@@ -97,20 +97,48 @@ fn a_table_in_order_is_absorbed_as_it_is_when_reversed() {
 }
 
 #[test]
-fn a_panel_of_pairs_with_holes_is_absorbed_along_its_stretches() {
-    let (places, dates, mut draws) = (5, 43, Draws::new(3));
-    let cells: Vec<u32> = (0..places * places * dates).filter(|cell| cell % 101 != 7).collect();
+fn near_misses_of_a_panel_of_pairs_are_absorbed() {
+    let mut draws = Draws::new(6);
+    // One row has the wrong date for its second side, or the wrong side, or is there twice.
+    for (date_shift, side_shift, repeats) in [(1, 0, 0), (0, 1, 0), (0, 0, 1)] {
+        let cells: Vec<u32> = (0..144 * 8).chain(0..repeats).collect();
+        let factor = |level: &dyn Fn(u32) -> u32| {
+            Factor::from_codes(cells.iter().copied().map(level).collect())
+        };
+        let shift = |cell: u32| if cell == 500 { date_shift + 8 * side_shift } else { 0 };
+        let factors = [
+            factor(&|cell| cell / 8),
+            factor(&|cell| cell / 96 * 8 + cell % 8),
+            factor(&|cell| cell % 96 + shift(cell)),
+        ];
+        let (weights, mut residuals) = (draws.weights(cells.len()), draws.normal(cells.len()));
+        Absorber::new(&factors, &weights).absorb(&mut residuals).unwrap();
+        for factor in &factors {
+            let totals =
+                factor.totals(residuals.iter().zip(&weights).map(|(e, weight)| e * weight));
+            assert!(totals.iter().all(|total| total.abs() < 1e-9));
+        }
+    }
+}
+
+#[test]
+fn a_panel_of_pairs_with_holes_is_absorbed_as_a_table() {
+    let (places, dates, mut draws) = (9, 11, Draws::new(3));
+    // The first side lacks a date, and the rows are in no order.
+    let size = places * places * dates;
+    let is_kept = |&cell: &u32| cell % 101 != 7 && (cell >= places * dates || cell % dates != 2);
+    let cells: Vec<u32> = (0..size).map(|cell| cell * 7 % size).filter(is_kept).collect();
     let factor = |level: &dyn Fn(u32, u32) -> u32| {
         Factor::from_codes(cells.iter().map(|cell| level(cell / dates, cell % dates)).collect())
     };
-    // Unused levels make the pairs the major factor.
+    // Unused levels make the pairs the major factor, and leave half of the table empty.
     let factors = [
         factor(&|pair, date| pair / places * dates + date),
-        factor(&|pair, _| pair * 10),
+        factor(&|pair, _| pair * 2),
         factor(&|pair, date| pair % places * dates + date),
     ];
     let rows = (0..cells.len() as u32).collect();
-    assert!(super::super::absorb::SortedRows::new(&factors, &[], rows).has_stretches());
+    assert!(super::super::absorb::SortedRows::new(&factors, &[], rows).panel.is_some());
     let (weights, raw) = (draws.weights(cells.len()), draws.normal(cells.len()));
     let mut residuals = raw.clone();
     let effects = Absorber::new(&factors, &weights).absorb(&mut residuals).unwrap();

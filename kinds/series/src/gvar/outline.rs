@@ -16,6 +16,9 @@ pub(super) fn outline(spec: &Spec, prepared: &Prepared) -> Outline {
         (prepared.groups.len(), prepared.units.len(), spec.variables.len());
     let (responses, series) = (impulse.shocks() * impulse.per_shock(), groups * units * variables);
     let has_bands = spec.bootstrap.replicates > 0;
+    let means = responses + impulse.national.len() * (impulse.horizon + 1);
+    let nationals = spec.national.len() + spec.model.pooled.len() + variables;
+    let terms = 1 + (lags + 1) * nationals + 2 * lags * variables;
 
     let by = || Columns::new().keys(&*spec.data.by);
     let shock = |keys: Columns| keys.codes(["shock"]).counts(["horizon"]);
@@ -34,11 +37,11 @@ pub(super) fn outline(spec: &Spec, prepared: &Prepared) -> Outline {
         .numbers((spec.bootstrap.method == Method::BiasCorrected).then_some("bias_share"));
     let mut outline = Outline::default()
         .table("responses", groups * units * responses, values(of_unit(shock(by()))))
-        .table("responses_by_group", groups * responses, values(shock(by()).codes(["variable"])))
+        .table("responses_by_group", groups * means, values(shock(by()).codes(["variable"])))
         .table("responses_by_unit", units * responses, values(of_unit(shock(Columns::new()))))
         .table("variance_shares", series, of_unit(by()).numbers(["national_share", "shock_share"]))
         .table("dependence", groups * variables, dependence)
-        .table("coefficients", series * (2 + (3 * lags + 1) * variables), coefficients)
+        .table("coefficients", series * terms, coefficients)
         .table("fit", groups, fit);
     if let origins @ 1.. = spec.responses.units.len() {
         let columns = values(of_unit(by().codes(["shock", "origin"]).counts(["horizon"])));

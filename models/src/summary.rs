@@ -1,5 +1,7 @@
 //! Means, spreads and quantiles. A statistic of too few values is NaN; the values hold no NaN.
 
+use std::cmp::Ordering::{Equal, Greater, Less};
+
 use serde::{Deserialize, Serialize};
 
 pub fn mean(values: &[f64]) -> f64 {
@@ -24,27 +26,35 @@ pub fn quantile(values: &mut [f64], probability: f64) -> f64 {
 /// Linearly interpolated quantiles at increasing probabilities, by selection. Reorders the values.
 pub fn quantiles<const N: usize>(values: &mut [f64], probabilities: [f64; N]) -> [f64; N] {
     assert!(probabilities.is_sorted() && probabilities.iter().all(|p| (0.0..=1.0).contains(p)));
-    let mut results = [f64::NAN; N];
-    if !values.is_empty() {
-        select_quantiles(values, &probabilities, &mut results);
-    }
-    results
+    let Some(last) = values.len().checked_sub(1) else { return [f64::NAN; N] };
+    let positions = probabilities.map(|probability| probability * last as f64);
+    let mut ranks: Vec<usize> =
+        positions.iter().flat_map(|at| [at.floor() as usize, at.ceil() as usize]).collect();
+    ranks.sort_unstable();
+    ranks.dedup();
+    select_ranks(values, &ranks, 0);
+    positions.map(|position| {
+        let (below, above) = (values[position as usize], values[position.ceil() as usize]);
+        if position.fract() > 0.0 { below + position.fract() * (above - below) } else { below }
+    })
 }
 
-fn select_quantiles(values: &mut [f64], probabilities: &[f64], results: &mut [f64]) {
-    let last = values.len() - 1;
-    // Everything before this position is known to be no larger than anything after it.
-    let mut settled = 0;
-    for (probability, result) in probabilities.iter().zip(results) {
-        let position = probability * last as f64;
-        let rank = position as usize;
-        let (_, &mut below, above) =
-            values[settled..].select_nth_unstable_by(rank - settled, f64::total_cmp);
-        let fraction = position - rank as f64;
-        let next = above.iter().copied().fold(f64::INFINITY, f64::min);
-        *result = if fraction > 0.0 { below + fraction * (next - below) } else { below };
-        settled = rank;
-    }
+/// Puts the values of these ascending ranks where sorting would. `values` start at rank `first`.
+fn select_ranks(values: &mut [f64], ranks: &[usize], first: usize) {
+    let (lower, [rank, higher @ ..]) = ranks.split_at(ranks.len() / 2) else { return };
+    // Without NaN this is a total order, and much quicker than `total_cmp`.
+    let order = |a: &f64, b: &f64| {
+        if a < b {
+            Less
+        } else if a > b {
+            Greater
+        } else {
+            Equal
+        }
+    };
+    let (below, _, above) = values.select_nth_unstable_by(rank - first, order);
+    select_ranks(below, lower, first);
+    select_ranks(above, higher, rank + 1);
 }
 
 /// Two-sided, for a true value of 0: twice the share of draws on its less common side, where the

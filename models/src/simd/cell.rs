@@ -71,6 +71,12 @@ cell!(ScalarCell, pulp::Scalar, Some(pulp::Scalar), 8);
 pub(crate) struct Cpu<C: Cell>(pub(crate) C::Simd);
 
 impl<C: Cell> Cpu<C> {
+    /// Asking for no more than `FnOnce` leaves `work` without a wrapper, which might not be inlined.
+    #[inline(always)]
+    pub(crate) fn run<R>(self, work: impl FnOnce() -> R) -> R {
+        self.0.vectorize(work)
+    }
+
     #[inline(always)]
     pub(crate) fn splat(self, value: f64) -> Vector<C::Simd> {
         Vector::splat(self.0, value)
@@ -93,8 +99,7 @@ impl<C: Cell> Cpu<C> {
 macro_rules! vectorised {
     (|$cpu:ident: Cpu<$cell:ty>| $body:expr) => {{
         let $cpu = $crate::simd::Cpu::<$cell>(<$cell>::simd());
-        pulp::Simd::vectorize(
-            $cpu.0,
+        $cpu.run(
             #[inline(always)]
             || $body,
         )

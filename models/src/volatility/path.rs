@@ -96,18 +96,23 @@ pub(super) fn sample<S: Simd>(
         weighted: [zero; 3],
         readings: [zero; 2],
     };
-    for t in (0..periods).rev() {
-        let next = (periods - t) % NOISES;
-        if next == 0 {
-            generator.fill_normal(&mut noises[..(t + 1).min(NOISES).div_ceil(2)]);
+    // With the generator outside the inner loop, the sums stay in registers.
+    let (mut left, mut used) = (periods, 1);
+    while left > 0 {
+        if used == 0 {
+            generator.fill_normal(&mut noises[..left.min(NOISES).div_ceil(2)]);
         }
-        let noise = noises.as_flattened()[next];
-        let variance = if t == 0 { sigma * sigma } else { part.load(&dates[t - 1].variance) };
-        let alone = noise.mul_add(variance.sqrt(), part.load(&path[t]));
-        let past = (coupling * variance).mul_add(now, alone);
-        part.store(&mut path[t], past);
-        sums.add(past, now, phi, part.load(&dates[t].reading), part.load(&dates[t].precision));
-        now = past;
+        for &noise in &noises.as_flattened()[used..NOISES.min(used + left)] {
+            left -= 1;
+            let t = left;
+            let variance = if t == 0 { sigma * sigma } else { part.load(&dates[t - 1].variance) };
+            let alone = noise.mul_add(variance.sqrt(), part.load(&path[t]));
+            let past = (coupling * variance).mul_add(now, alone);
+            part.store(&mut path[t], past);
+            sums.add(past, now, phi, part.load(&dates[t].reading), part.load(&dates[t].precision));
+            now = past;
+        }
+        used = 0;
     }
     sums.ends[0] = now;
     sums

@@ -43,7 +43,7 @@ pub(super) struct Draw {
 
 impl Step for Draw {
     const STAGE: &'static str = "simulate";
-    const VERSION: u32 = 3;
+    const VERSION: u32 = 4;
     type Output = Chunk;
 
     fn seconds(&self) -> f64 {

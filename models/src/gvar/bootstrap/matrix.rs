@@ -182,21 +182,47 @@ fn tiles<C: Cell, const HEIGHT: usize, const WIDTH: usize>(
         for row in (0..rows.len() / HEIGHT).map(|tile| rows.start + tile * HEIGHT) {
             for column in (0..columns.len() / WIDTH).map(|tile| columns.start + tile * WIDTH) {
                 let sums = tile::<_, HEIGHT, WIDTH>(cpu, products, row, column);
-                for (offset, sums) in sums.iter().enumerate() {
-                    let first = (row + offset) * stride + column;
-                    let cells = &mut cells[first..][..WIDTH];
-                    for (across, (cell, &sum)) in cells.iter_mut().zip(sums).enumerate() {
-                        let value = match base {
-                            Base::Nothing => sum,
-                            Base::Own(sign) => sum.mul_add(cpu.splat(sign), cpu.load(cell)),
-                            Base::Less(other) => sum - cpu.load(&other[first..][..WIDTH][across]),
-                        };
-                        cpu.store(cell, value);
-                    }
+                let at = |down: usize| (row + down) * stride + column;
+                // As a loop this is too long to be unrolled, and the sums would leave the registers.
+                macro_rules! store_rows {
+                    ($($down:literal)*) => {$(
+                        if let Some(sums) = sums.get($down) {
+                            store_row(cpu, sums, base, cells, at($down));
+                        }
+                    )*};
                 }
+                store_rows!(0 1 2 3 4 5);
             }
         }
     });
+}
+
+#[inline(always)]
+fn store_row<C: Cell, const WIDTH: usize>(
+    cpu: Cpu<C>,
+    sums: &[Vector<C::Simd>; WIDTH],
+    base: Base<C>,
+    cells: &mut [C],
+    first: usize,
+) {
+    let (cells, mut values) = (&mut cells[first..][..WIDTH], *sums);
+    match base {
+        Base::Nothing => {}
+        Base::Own(sign) => {
+            for across in 0..WIDTH {
+                values[across] = sums[across].mul_add(cpu.splat(sign), cpu.load(&cells[across]));
+            }
+        }
+        Base::Less(other) => {
+            let other = &other[first..][..WIDTH];
+            for across in 0..WIDTH {
+                values[across] = sums[across] - cpu.load(&other[across]);
+            }
+        }
+    }
+    for across in 0..WIDTH {
+        cpu.store(&mut cells[across], values[across]);
+    }
 }
 
 #[inline(always)]

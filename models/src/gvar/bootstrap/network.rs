@@ -26,6 +26,8 @@ pub(super) struct Cohort {
     pub places: Range<usize>,
     /// Each place that is a neighbour of any of them, with its weight for each.
     sources: Vec<(usize, [f64; COHORT])>,
+    /// Where at least half of those weights are zero, the others for each place. Otherwise empty.
+    sparse: Vec<Vec<(usize, f64)>>,
 }
 
 /// What lies within some number of links from a start.
@@ -68,10 +70,7 @@ impl Network {
                 }
             }
             let first = place_of[members[0]];
-            cohorts.push(Cohort {
-                places: first..first + members.len(),
-                sources: sources.into_iter().collect(),
-            });
+            cohorts.push(Cohort::new(first..first + members.len(), sources.into_iter().collect()));
         }
         let places = |&unit| weights.row(unit).iter().map(|entry| place_of[entry.unit]).collect();
         Self { neighbours: units.iter().map(places).collect(), units, cohorts }
@@ -140,6 +139,18 @@ fn average_lags<C: Cell, const W: usize>(
 }
 
 impl Cohort {
+    fn new(places: Range<usize>, sources: Vec<(usize, [f64; COHORT])>) -> Self {
+        let neighbours = |offset: usize| {
+            let all = sources.iter().map(move |(source, weights)| (*source, weights[offset]));
+            all.filter(|&(_, weight)| weight != 0.0).collect()
+        };
+        let mut sparse: Vec<Vec<_>> = (0..places.len()).map(neighbours).collect();
+        if 2 * sparse.iter().map(Vec::len).sum::<usize>() > COHORT * sources.len() {
+            sparse.clear();
+        }
+        Self { places, sources, sparse }
+    }
+
     /// Averages one block of W cells, for places that lie `stride` blocks apart.
     #[inline(always)]
     pub(super) fn average<C: Cell, const W: usize>(
@@ -150,6 +161,20 @@ impl Cohort {
         block: usize,
         stride: usize,
     ) {
+        if !self.sparse.is_empty() {
+            for (place, neighbours) in (self.places.start..).zip(&self.sparse) {
+                let mut sums = [cpu.splat(0.0); W];
+                for &(source, weight) in neighbours {
+                    for (sum, value) in sums.iter_mut().zip(&values[source * stride + block]) {
+                        *sum = cpu.splat(weight).mul_add(cpu.load(value), *sum);
+                    }
+                }
+                for (mean, sum) in means[place * stride + block].iter_mut().zip(sums) {
+                    cpu.store(mean, sum);
+                }
+            }
+            return;
+        }
         let mut sums = [[cpu.splat(0.0); W]; COHORT];
         for (source, weights) in &self.sources {
             let values = &values[source * stride + block];

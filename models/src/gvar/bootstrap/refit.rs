@@ -10,6 +10,9 @@ use super::network::Network;
 use super::paths::{Coefficients, Paths, Size};
 use crate::simd::{Cell, vectorised};
 
+/// So many dates of a cohort's shocks stay in the first cache while many places' errors pass by.
+const DATES_IN_CACHE: usize = 56;
+
 /// The fit of the national VAR, and the basis that comes with it.
 pub(super) struct NationalFit<C> {
     pub model: Coefficients<C>,
@@ -276,13 +279,14 @@ impl<C: Cell> UnitFit<C> {
         ]);
     }
 
-    /// The sums over dates of each error of `place` times the `shocked` error of each of `struck`.
+    /// The sums over dates of each error of each of `places` times the `shocked` error of each of
+    /// `struck`. Those of a place start at its multiple of `stride`, and are by struck place.
     pub(super) fn error_products(
         &self,
         paths: &Paths<C>,
         (struck, shocked): (std::ops::Range<usize>, usize),
-        place: usize,
-        mut target: Target<C>,
+        places: &[usize],
+        (products, stride): (&mut [C], usize),
     ) {
         let (size, periods) = (self.model.size, self.periods);
         let rows = periods + size.common;
@@ -293,9 +297,20 @@ impl<C: Cell> UnitFit<C> {
             row_stride: paths.stride,
             column_stride: size.series,
         };
-        let errors = self.errors(paths, place);
-        target.set(&[(shocks.columns(0..periods), errors.rows(0..periods))]);
-        target.subtract(&[(shocks.columns(periods..rows), errors.rows(periods..rows))]);
+        let length = if places.len() > 2 * struck.len() { DATES_IN_CACHE } else { periods };
+        let dates = (0..periods).step_by(length).map(|first| first..periods.min(first + length));
+        for part in dates.chain(std::iter::once(periods..rows)) {
+            for &place in places {
+                let mut target = Target::new(&mut products[place * stride..], size.series);
+                let errors = self.errors(paths, place).rows(part.clone());
+                let product = [(shocks.columns(part.clone()), errors)];
+                match part.start {
+                    0 => target.set(&product),
+                    start if start < periods => target.add(&product),
+                    _ => target.subtract(&product),
+                }
+            }
+        }
     }
 }
 

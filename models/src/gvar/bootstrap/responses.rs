@@ -66,10 +66,11 @@ impl<'a, C: Transpose> Responses<'a, C> {
         let network = &population.network;
         let struck = network.cohorts[cohort].places.clone();
         let at = |place: usize, offset: usize| (place * COHORT + offset) * size.series;
-        for &place in self.surroundings[units.index][cohort].0.all() {
+        let places = self.surroundings[units.index][cohort].0.all();
+        let products = (&mut self.impacts[..], at(1, 0));
+        units.fit.error_products(units.sample, (struck.clone(), shocked), places, products);
+        for &place in places {
             let impacts = &mut self.impacts[at(place, 0)..at(place, struck.len())];
-            let target = Target::new(impacts, size.series);
-            units.fit.error_products(units.sample, (struck.clone(), shocked), place, target);
             scale(impacts, population.places[place].inflation);
         }
         let near = self.surroundings[units.index][cohort].1.all().iter();

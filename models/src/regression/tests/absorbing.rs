@@ -140,8 +140,10 @@ fn a_panel_of_pairs_with_holes_is_absorbed_as_a_table() {
     let rows = (0..cells.len() as u32).collect();
     assert!(super::super::absorb::SortedRows::new(&factors, &[], rows).panel.is_some());
     let (weights, raw) = (draws.weights(cells.len()), draws.normal(cells.len()));
-    let mut residuals = raw.clone();
-    let effects = Absorber::new(&factors, &weights).absorb(&mut residuals).unwrap();
+    let (effects, residuals) = crate::simd::same_on_every_instruction_set(|| {
+        let mut residuals = raw.clone();
+        (Absorber::new(&factors, &weights).absorb(&mut residuals).unwrap(), residuals)
+    });
     // The projection is the one split into effects and what is orthogonal to them all.
     for factor in &factors {
         let totals = factor.totals(residuals.iter().zip(&weights).map(|(e, weight)| e * weight));

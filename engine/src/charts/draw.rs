@@ -38,6 +38,8 @@ impl OpenChart<'_> {
         let bare = |text: &str| text.replace('`', "");
         let x_title = keys.x_title.clone().or(keys.x.as_ref().map(|x| bare(x.text())));
         let y_title = keys.y_title.clone().or((keys.y.len() == 1).then(|| bare(&keys.y[0].0)));
+        let colour_title =
+            keys.colour_title.clone().or(keys.colour.as_ref().map(|colour| bare(colour.text())));
         let custom = Custom {
             mark: keys.mark,
             rows: &rows,
@@ -59,6 +61,7 @@ impl OpenChart<'_> {
                 .as_ref()
                 .map(|size| numbers(size).map(|sizes| (size.text(), sizes)))
                 .transpose()?,
+            colour: colour_title.as_deref().zip(keys.colour.as_ref().map(numbers).transpose()?),
             fit: keys.fit,
             shared_y: keys.shared_y,
             x_title: x_title.as_deref().unwrap_or_default(),

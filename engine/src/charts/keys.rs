@@ -44,6 +44,8 @@ pub(crate) struct ChartKeys {
     pub(super) label: Option<Expr>,
     /// On points and maps: an expression to which a dot's area is proportional.
     pub(super) size: Option<Expr>,
+    /// On heat maps: an expression, by which each cell is filled.
+    pub(super) colour: Option<Expr>,
     /// On points: the least-squares line of each series in each panel.
     #[serde(default)]
     pub(super) fit: bool,
@@ -57,6 +59,7 @@ pub(crate) struct ChartKeys {
     /// By default, the expression.
     pub(super) x_title: Option<String>,
     pub(super) y_title: Option<String>,
+    pub(super) colour_title: Option<String>,
     /// Of its files; `chart-1` and so on by default. It replaces the kind's chart of that name.
     name: Option<String>,
 }
@@ -96,6 +99,7 @@ impl ChartKeys {
             ("x", &self.x),
             ("label", &self.label),
             ("size", &self.size),
+            ("colour", &self.colour),
         ];
         let single =
             single.into_iter().filter_map(|(key, expression)| Some((key, expression.as_ref()?)));
@@ -113,13 +117,16 @@ impl ChartKeys {
 
     /// Refuses what is wrong whatever the table holds.
     pub(crate) fn check(&self, earlier: &[Self]) -> Result<(), Fault> {
-        use Mark::{Bar, Box, Line, Map, Point};
-        let taken_by: [(&str, bool, &[Mark]); 7] = [
-            ("x", self.x.is_some(), &[Line, Point, Bar, Box]),
-            ("x_title", self.x_title.is_some(), &[Line, Point, Bar, Box]),
+        use Mark::{Bar, Box, Heat, Line, Map, Point};
+        let taken_by: [(&str, bool, &[Mark]); 10] = [
+            ("x", self.x.is_some(), &[Line, Point, Bar, Box, Heat]),
+            ("x_title", self.x_title.is_some(), &[Line, Point, Bar, Box, Heat]),
             ("series", !self.series.is_empty(), &[Line, Point, Bar, Box]),
             ("band", self.band.is_some(), &[Line, Point, Bar]),
             ("size", self.size.is_some(), &[Point, Map]),
+            ("label", self.label.is_some(), &[Line, Point, Bar, Box, Map]),
+            ("colour", self.colour.is_some(), &[Heat]),
+            ("colour_title", self.colour_title.is_some(), &[Heat]),
             ("fit", self.fit, &[Point]),
             ("boundaries", self.boundaries.is_some(), &[Map]),
         ];
@@ -139,6 +146,12 @@ impl ChartKeys {
         let name = self.name();
         let faults = [
             ("x", self.x.is_none() && self.mark != Map, "is missing, and has no default. Add it."),
+            (
+                "colour",
+                self.colour.is_none() && self.mark == Heat,
+                "is missing, and has no default. Add it.",
+            ),
+            ("y", self.y.len() > 1 && self.mark == Heat, "must be one expression on a heat map."),
             ("y", self.y.is_empty(), "is empty. Give at least one expression."),
             (
                 "band",

@@ -1,3 +1,5 @@
+use isard_tables::exhibit::Body;
+
 use crate::testing::toy::Toy;
 use crate::testing::{Harness, Ran, assert_says, warns};
 
@@ -42,6 +44,20 @@ fn a_chart_sees_the_sweep_the_parameters_and_tables_that_are_not_written() {
 }
 
 #[test]
+fn a_heat_map_has_a_cell_for_each_row_and_refuses_to_average_them() {
+    let heat = "[sweep]\n'model.shift' = [1, 0]\n[[charts]]\ntable = 'sums'\nmark = 'heat'\n\
+                filter = \"place != 'c'\"\nx = '`model.shift`'\ncolour = '10 * total'\ny = ";
+    let ran = with(&format!("{heat}'place'")).unwrap();
+    assert_eq!(numbers(&ran), ["panel,x,y,colour\n,1,a,70\n,1,b,20\n,0,a,60\n,0,b,10\n"]);
+    let Body::Chart(chart) = &ran.exhibits()[0].body else { panic!("not a chart") };
+    let values: Vec<_> = chart.points().filter_map(|cell| cell.value).collect();
+    assert_eq!(values, [60.0, 10.0, 70.0, 20.0]);
+
+    let warnings = with(&format!("{heat}'1'")).unwrap().warnings().concat();
+    assert_says(&warnings, &["two rows have the x 1 and the y 1, and differ in `place`"]);
+}
+
+#[test]
 fn a_new_title_or_chart_computes_no_step_again() {
     let many = "[sweep]\n'model.shift' = { from = 1, to = 40, steps = 40 }\n";
     for (sweep, stage) in [("", "sum"), (many, "sweep")] {
@@ -70,7 +86,9 @@ fn wrong_keys_are_refused_with_the_charts_number() {
         (BARS.replace("'total'", "['total', '1']\nseries = 'place'"), "several `y`"),
         (format!("{BARS}panel = 'state'"), "`state`, which is no column"),
         (format!("{BARS}fit = true"), "not taken by the mark \"bar\""),
-        (format!("{BARS}colour = 'place'"), "unknown key"),
+        (format!("{BARS}hue = 'place'"), "unknown key"),
+        (format!("{BARS}colour = 'total'"), "but only by \"heat\""),
+        (BARS.replace("bar", "heat"), "is missing"),
         (format!("{BARS}band = ['1']"), "two expressions"),
         (format!("{BARS}name = 'Chart-1'"), "repeats that of chart 1"),
         (format!("{BARS}name = '../x'"), "letters, digits"),

@@ -1,6 +1,7 @@
 //! A chart that a job asks for. Nothing in it is averaged or thinned, and its numbers go with it.
 
 mod boxes;
+mod heat;
 mod numbers;
 mod request;
 #[cfg(test)]
@@ -30,6 +31,9 @@ impl Custom<'_> {
         title: &str,
         warnings: &mut Vec<String>,
     ) -> Result<Exhibit, String> {
+        if let (Places::Axis(x), Some(colour)) = (&self.places, &self.colour) {
+            return self.heat_map(x, colour, [name, title]);
+        }
         let (mut chart, spots) = self.frame(warnings)?;
         let mut data = self.data(&mut chart, &spots)?;
         let mut notes = Vec::new();
@@ -222,12 +226,7 @@ impl Custom<'_> {
             let key = (datum.panel, datum.column, (datum.point.x + 0.0).to_bits());
             let series = if self.mark == Mark::Map { 0 } else { datum.series };
             let Some(earlier) = seen.insert((key, series), datum.row) else { continue };
-            let differing = self
-                .rows
-                .columns()
-                .filter(|(_, cells)| cells.exact_key(earlier) != cells.exact_key(datum.row));
-            let names: Vec<String> = differing.map(|(name, _)| format!("`{name}`")).collect();
-            let how = if names.is_empty() { "nothing".to_owned() } else { names.join(", ") };
+            let how = self.differences(earlier, datum.row);
             return Err(format!(
                 "two rows have the {place} {}, and differ in {how}. Choose one with `filter`, or part them with {}`panel`.",
                 numbers::x_cells(self, &[datum.row as u32]).get(0),
@@ -235,6 +234,14 @@ impl Custom<'_> {
             ));
         }
         Ok(())
+    }
+
+    /// The columns in which two rows differ.
+    fn differences(&self, one: usize, other: usize) -> String {
+        let differing =
+            self.rows.columns().filter(|(_, cells)| cells.exact_key(one) != cells.exact_key(other));
+        let names: Vec<String> = differing.map(|(name, _)| format!("`{name}`")).collect();
+        if names.is_empty() { "nothing".to_owned() } else { names.join(", ") }
     }
 
     /// Settles the geometry, which depends on the spacing of x.
@@ -258,7 +265,7 @@ impl Custom<'_> {
             Mark::Bar if is_in_rows => Geometry::Bars { stacked: false },
             Mark::Bar => Geometry::Columns { spacing },
             Mark::Box => Geometry::Boxes { spacing },
-            Mark::Map => return,
+            Mark::Map | Mark::Heat => return,
         };
         chart.reference = (chart.y.scale == Scale::Linear).then_some(0.0);
     }

@@ -75,7 +75,7 @@ pub(super) fn x_cells(custom: &Custom, rows: &[u32]) -> Column {
     }
 }
 
-fn joined(table: &Table, names: &[String], rows: &[u32]) -> Column {
+pub(super) fn joined(table: &Table, names: &[String], rows: &[u32]) -> Column {
     let columns: Vec<&Column> = names.iter().filter_map(|name| table.get(name)).collect();
     if let [column] = columns[..] {
         return column.take(rows);

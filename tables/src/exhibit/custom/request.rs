@@ -21,6 +21,8 @@ pub enum Mark {
     Box,
     /// Places filled by y.
     Map,
+    /// A cell for each x and y, filled by `colour`.
+    Heat,
 }
 
 /// Where each row is drawn.
@@ -47,6 +49,8 @@ pub struct Custom<'a> {
     pub label: Option<Column>,
     /// With its expression.
     pub size: Option<(&'a str, Vec<f64>)>,
+    /// Of a heat map, with its title.
+    pub colour: Option<(&'a str, Vec<f64>)>,
     pub fit: bool,
     pub shared_y: bool,
     pub x_title: &'a str,

@@ -13,6 +13,7 @@ fn custom<'a>(mark: Mark, rows: &'a Table, ys: &[&str]) -> Custom<'a> {
         panel: &[],
         label: None,
         size: None,
+        colour: None,
         fit: false,
         shared_y: false,
         x_title: "",

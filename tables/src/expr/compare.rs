@@ -30,7 +30,14 @@ impl Comparison {
         let test = |order: Option<Ordering>| order.map_or(f64::NAN, |order| self.holds(order));
         match (&left.0, &right.0) {
             (Cells::Numbers { values: a, .. }, Cells::Numbers { values: b, .. }) => {
-                zip_with(a, b, |a, b| test(a.partial_cmp(&b)))
+                // Choosing among outcomes that are known beforehand vectorises.
+                let [less, equal, greater] = [Ordering::Less, Ordering::Equal, Ordering::Greater]
+                    .map(|order| self.holds(order));
+                zip_with(a, b, |a, b| {
+                    let unless_less = if a > b { greater } else { f64::NAN };
+                    let unless_equal = if a < b { less } else { unless_less };
+                    if a == b { equal } else { unless_equal }
+                })
             }
             _ if right.len() == 1 => {
                 let constant = Cell::at(right, 0);

@@ -1,5 +1,6 @@
 """Trade among 31 countries in 40 industries, and among 381 cities in 22, beside NumPy."""
 
+import statistics
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -8,11 +9,12 @@ import pandas as pd
 
 from harness import Bench, Figure, agree, memory, speedup
 
+PEER = Path(__file__).parents[1] / "peers/time_trade_solves.py"
+FEW_DRAWS = 9
 CHANGES = ["real_income_change", "real_wage_change", "exports_change", "first_order_welfare"]
 COUNTRIES = """kind = "trade"
 model = { theta = "theta" }
 parameters = { rate = 0.2 }
-output = { tables = ["places"] }
 
 [data]
 flows = "flows.csv"
@@ -26,13 +28,21 @@ tariff = "duty + rate * (destination == 0)"
 CITIES = """kind = "trade"
 model = { theta = "theta", mobility = 3 }
 counterfactual = { effect = "-0.1 * log(openness)" }
-output = { tables = ["places"] }
 
 [data]
 workers = "workers.csv"
 inputs = "inputs.csv"
 industries = "industries.csv"
 """
+BANDS = """
+[output]
+tables = ["places", "bands"]
+
+[coefficient]
+estimate = 1
+std_error = 0.1
+"""
+PLACES = '\n[output]\ntables = ["places"]\n'
 GRAVITY = """kind = "gravity"
 trade_costs = { places = "cities.csv", unit = "place" }
 
@@ -91,15 +101,20 @@ def write_cities(folder: Path, count: int, draw: np.random.Generator) -> None:
 
 
 def solves(bench: Bench, name: str, text: str, count: int) -> Figure:
-    """Each further draw is one solve on both sides, so the difference leaves reading out."""
-    job, seconds = bench.folder / "solves.toml", []
-    for draws in (2, 2 + count):
-        job.write_text(f"{text}\n[coefficient]\nestimate = 1\nstd_error = 0.1\ndraws = {draws}\n")
-        ours, theirs = bench.isard(job), bench.reference("trade.py", job)
-        agree(ours.table("places"), theirs.table("places"), ["place"], CHANGES, atol=1e-9)
-        seconds.append(np.array([ours.cpu, theirs.cpu]))
-    own, peer = (seconds[1] - seconds[0]) / count
-    detail = f"{own:.4f} s against {peer:.4f} s"
+    """NumPy is timed inside its `solve`. isard is charged with all that `count` more draws cost.
+
+    Every draw is a solve from no change, on both sides. The bands show that they solve the same.
+    """
+    few, many = bench.folder / "few.toml", bench.folder / "many.toml"
+    for job, draws in ((few, FEW_DRAWS), (many, FEW_DRAWS + count)):
+        job.write_text(f"{text}{BANDS}draws = {draws}\n")
+    ours, theirs = bench.isard(few), bench.python(PEER, few)
+    agree(ours.table("places"), theirs.table("places"), ["place"], CHANGES, atol=1e-9)
+    keys = ["place", "variable"]
+    agree(ours.table("bands"), theirs.table("bands"), keys, ["conf_low", "conf_high"], atol=1e-9)
+    own = (bench.isard(many).cpu - ours.cpu) / count
+    peer = statistics.median(map(float, theirs.stdout.split()[-FEW_DRAWS:]))
+    detail = f"{1000 * own:.1f} ms against {1000 * peer:.1f} ms"
     return Figure(name, peer / own, "times NumPy", detail, at_least=3)
 
 
@@ -107,9 +122,9 @@ def run(bench: Bench) -> Iterator[Figure]:
     draw, job = np.random.default_rng(1), bench.folder / "job.toml"
     write_countries(bench.folder, draw)
     shocked = COUNTRIES + 'effect = "0.3 * (origin < 3 and destination < 3)"\n'
-    yield solves(bench, "A solve of 31 countries by 40 industries", shocked, bench.scaled(200, 20))
+    yield solves(bench, "A solve of 31 countries by 40 industries", shocked, bench.scaled(500, 50))
     rates = np.linspace(0.01, 0.5, bench.scaled(200, least=2)).round(8).tolist()
-    job.write_text(f'{COUNTRIES}\n[sweep]\n"parameters.rate" = {rates}\n')
+    job.write_text(f'{COUNTRIES}{PLACES}\n[sweep]\n"parameters.rate" = {rates}\n')
     ours, theirs = bench.isard(job), bench.reference("trade.py", job)
     keys = ["parameters.rate", "place"]
     agree(ours.table("places"), theirs.table("places"), keys, CHANGES, atol=1e-9)
@@ -118,6 +133,6 @@ def run(bench: Bench) -> Iterator[Figure]:
     cities = bench.scaled(381, least=20)
     write_cities(bench.folder, cities, draw)
     size = f"{cities} cities by 22 industries"
-    yield solves(bench, f"A solve of {size}", CITIES + 'pairs = "pairs.csv"\n', 20)
-    job.write_text(CITIES + 'pairs = { job = "costs.toml", table = "trade_costs" }\n')
+    yield solves(bench, f"A solve of {size}", CITIES + 'pairs = "pairs.csv"\n', 40)
+    job.write_text(CITIES + 'pairs = { job = "costs.toml", table = "trade_costs" }\n' + PLACES)
     yield memory(f"From gravity to welfare, {size}", bench.isard(job), at_most=1024)

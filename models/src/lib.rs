@@ -5,6 +5,7 @@ pub mod convergence;
 pub mod currency_union;
 pub mod dispersion;
 pub mod employment;
+mod fixed_point;
 pub mod geography;
 pub mod gvar;
 pub mod input_output;

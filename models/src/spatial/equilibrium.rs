@@ -1,8 +1,8 @@
 //! The equilibrium conditions, and the step that leads to them.
 
-use super::aligned::{parts, parts_mut};
-use super::anderson::{NoConvergence, Precision, find_zero};
 use super::{Allocation, Equilibrium, LogFundamentals, Openness, Parameters};
+use crate::fixed_point::aligned::{parts, parts_mut};
+use crate::fixed_point::anderson::{NoConvergence, Precision, find_zero};
 use crate::simd;
 
 /// Finds the equilibrium, always from equal populations and wages, so that the answer depends on

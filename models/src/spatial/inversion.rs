@@ -1,8 +1,8 @@
 //! The fundamentals under which observed places are an equilibrium.
 
-use super::aligned::parts_mut;
-use super::anderson::{NoConvergence, find_zero};
 use super::{Allocation, LogFundamentals, Openness, Parameters};
+use crate::fixed_point::aligned::parts_mut;
+use crate::fixed_point::anderson::{NoConvergence, find_zero};
 use crate::simd;
 
 /// Recovers the fundamentals. The data do not fix the scales of productivity and of the two

@@ -1,20 +1,17 @@
 //! A spatial equilibrium with costly trade and two skills, after Farrokhi and Jinkins.
 
-mod aligned;
-pub(crate) mod anderson;
 mod distances;
 mod equilibrium;
 mod inversion;
 mod measures;
 mod openness;
 mod pairs;
-mod panels;
 #[cfg(test)]
 mod tests;
 
 use serde::{Deserialize, Serialize};
 
-pub use anderson::NoConvergence;
+pub use crate::fixed_point::anderson::NoConvergence;
 pub use distances::Globe;
 pub use equilibrium::solve;
 pub use inversion::invert;

@@ -2,17 +2,16 @@
 //!
 //! With thousands of places the products are bound by memory traffic, so they read as little as
 //! they can. Symmetric costs keep one triangle; other costs take both products in a single sweep.
-//! And T is the sum of a coarse and a fine matrix of half the size each, of which most evaluations
-//! read only the first: they correct it by the factors that the last exact one found.
+//! And most evaluations read only the coarse half of a [`SplitMatrix`].
 
 use std::ops::Range;
 
 use pulp::{Simd, WithSimd};
 
 use super::Pairs;
-use super::aligned::{Aligned, LINE, parts_mut};
-use super::anderson::Precision;
-use super::panels::{Panels, shortened, sweep};
+use crate::fixed_point::aligned::{Aligned, LINE, parts_mut};
+use crate::fixed_point::anderson::Precision;
+use crate::fixed_point::panels::{Panels, Shape, SplitMatrix, correct, gather_and_scatter, sweep};
 use crate::simd;
 
 /// Up to this many places T stays in the cache, and every product is exact.
@@ -23,11 +22,9 @@ const CACHED_PLACES: usize = 256;
 pub struct Openness {
     pairs: Pairs,
     /// One row for each destination. A triangle leaves out its diagonal of ones.
-    coarse: Panels,
-    /// What `coarse` rounds away. Their sum is within a relative 3e-13 of T.
-    fine: Panels,
+    matrix: SplitMatrix,
     /// Padded like the rows: the four vectors of [`Openness::trade`], the factors that correct its
-    /// two outputs, and room for a product with `fine`.
+    /// two outputs, and room for a product with the fine half.
     vectors: Aligned,
 }
 
@@ -42,8 +39,9 @@ impl Openness {
     ) -> Result<(), E> {
         if pairs != self.pairs {
             let vectors = Aligned::zeros(7 * pairs.places.next_multiple_of(LINE));
-            *self =
-                Self { pairs, coarse: Panels::zeros(pairs), fine: Panels::zeros(pairs), vectors };
+            let matrix =
+                SplitMatrix::zeros(Shape { size: pairs.places, is_triangle: pairs.symmetric });
+            *self = Self { pairs, matrix, vectors };
         }
         let (mut block, mut whole_row) = (Vec::new(), Vec::new());
         for destinations in pairs.blocks() {
@@ -59,13 +57,7 @@ impl Openness {
                     whole_row.insert(destination, 1.0);
                     values = &whole_row;
                 }
-                simd::instruction_set().dispatch(
-                    #[inline(always)]
-                    || {
-                        self.coarse.set(destination, values, |value| value);
-                        self.fine.set(destination, values, |value| value - shortened(value));
-                    },
-                );
+                self.matrix.set(destination, values);
             }
         }
         Ok(())
@@ -106,10 +98,11 @@ impl WithSimd for Products<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let Self(Openness { pairs, coarse, fine, vectors }, precision) = self;
+        let Self(Openness { pairs, matrix, vectors }, precision) = self;
+        let (matrix, coarse) = (&*matrix, &matrix.coarse);
         let [reach, spending, supply, access, on_supply, on_access, rest] = parts_mut(vectors);
         let (panels, places) = (0..reach.len() / LINE, pairs.places);
-        let fine = (precision == Precision::Exact).then_some(&*fine);
+        let fine = (precision == Precision::Exact).then_some(&matrix.fine);
         rest.fill(0.0);
         if pairs.symmetric {
             // Down and then up, so that each sweep starts on rows that the last left in the cache.
@@ -128,35 +121,23 @@ impl WithSimd for Products<'_> {
             }
         } else {
             access.fill(0.0);
-            // While one panel streams in for its supply, the one before it adds to access.
-            let (mut behind, mut weights) = (0, [0.0; LINE]);
-            for next in 0..=panels.end {
-                let (ahead, first) = (next.min(panels.end - 1), next * LINE);
-                let sums =
-                    sweep(simd, coarse.panel(ahead), reach, coarse.panel(behind), weights, access);
-                let mut remainders = None;
-                if let Some(fine) = fine {
-                    remainders = Some(sweep(
-                        simd,
-                        fine.panel(ahead),
-                        reach,
-                        fine.panel(behind),
-                        weights,
-                        rest,
-                    ));
-                }
-                if first < places {
+            gather_and_scatter(
+                simd,
+                [matrix; 2],
+                precision,
+                reach,
+                [access, rest],
+                #[inline(always)]
+                |panel, sums, remainders| {
+                    let first = panel * LINE;
                     let supply = &mut supply[first..places.min(first + LINE)];
                     supply.copy_from_slice(&sums[..supply.len()]);
-                    correct(
-                        supply,
-                        &mut on_supply[first..],
-                        remainders.as_ref().map(|line| &line[..]),
-                    );
+                    let remainders = remainders.as_ref().map(|line| &line[..]);
+                    correct(supply, &mut on_supply[first..], remainders);
                     deflate(&mut spending[first..], supply);
-                    (behind, weights) = (ahead, line(&spending[first..]));
-                }
-            }
+                    line(&spending[first..])
+                },
+            );
         }
         correct(&mut access[..places], on_access, fine.map(|_| &*rest));
     }
@@ -165,17 +146,6 @@ impl WithSimd for Products<'_> {
 #[inline(always)]
 fn line(values: &[f64]) -> [f64; LINE] {
     std::array::from_fn(|index| values[index])
-}
-
-/// Scales a coarse product by its factors, which the fine product renews if it was taken.
-#[inline(always)]
-fn correct(coarse: &mut [f64], factors: &mut [f64], fine: Option<&[f64]>) {
-    for ((factor, coarse), fine) in factors.iter_mut().zip(&*coarse).zip(fine.unwrap_or_default()) {
-        *factor = 1.0 + fine / coarse;
-    }
-    for (coarse, factor) in coarse.iter_mut().zip(factors) {
-        *coarse *= *factor;
-    }
 }
 
 #[inline(always)]

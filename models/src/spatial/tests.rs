@@ -4,8 +4,8 @@ use std::ops::Range;
 use ndarray::{Array1, Array2, aview1};
 use rand::RngExt;
 
-use super::anderson::Precision;
 use super::*;
+use crate::fixed_point::anderson::{self, Precision};
 use crate::random::{Replicate, Seed};
 
 const PAPER: Parameters = Parameters {

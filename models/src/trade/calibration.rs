@@ -1,6 +1,6 @@
 //! The economy that observed flows describe, and what makes data describe none.
 
-use ndarray::{Array2, Array3, Axis};
+use ndarray::{Array1, Array2, Array3, Axis, s};
 
 use super::economy::{ByPair, Economy, share};
 
@@ -55,7 +55,7 @@ pub enum Flaw {
 /// What industries pay, in any units.
 pub struct Costs {
     /// By place, supplier and buyer.
-    pub inputs: Array3<f64>,
+    pub inputs: Option<Array3<f64>>,
     /// By place and industry.
     pub compensation: Array2<f64>,
     pub surplus: Array2<f64>,
@@ -63,7 +63,8 @@ pub struct Costs {
 
 impl Costs {
     pub(super) fn totals(&self) -> Array2<f64> {
-        self.inputs.sum_axis(Axis(1)) + &self.compensation + &self.surplus
+        let value_added = &self.compensation + &self.surplus;
+        self.inputs.iter().fold(value_added, |paid, inputs| paid + inputs.sum_axis(Axis(1)))
     }
 }
 
@@ -75,77 +76,99 @@ pub fn from_flows(
     theta: Vec<f64>,
 ) -> Result<Economy, Flaw> {
     let (industries, places, _) = flows.dim();
-    let cells = (places, industries);
     let total = flows.sum_axis(Axis(0));
-    if let Some(place) = (0..places).find(|&n| total[[n, n]] == 0.0) {
+    if let Some(place) = total.diag().iter().position(|&sold| sold == 0.0) {
         return Err(Flaw::NoHomeSales { place });
     }
     require_joined(&total)?;
 
-    let gross = |j, n, i| flows[[j, n, i]] * (1.0 + tariffs.at(j, n * places + i));
-    let output: Array2<f64> =
-        Array2::from_shape_fn(cells, |(i, j)| (0..places).map(|n| flows[[j, n, i]]).sum());
-    let spending: Array2<f64> =
-        Array2::from_shape_fn(cells, |(n, j)| (0..places).map(|i| gross(j, n, i)).sum());
-    let import_shares = (0..industries).map(|j| {
-        let pairs = (0..places).flat_map(|n| (0..places).map(move |i| (n, i)));
-        let shares: Vec<f64> = pairs
-            .map(|(n, i)| if n == i { 0.0 } else { share(gross(j, n, i), spending[[n, j]]) })
-            .collect();
-        if shares.iter().any(|&share| share > 0.0) { shares } else { Vec::new() }
-    });
-    let import_shares = ByPair(import_shares.collect());
+    let output = flows.sum_axis(Axis(1)).t().as_standard_layout().into_owned();
+    let [mut spending, mut own_shares] = [(); 2].map(|()| Array2::zeros((places, industries)));
+    let mut import_shares = Vec::new();
+    for (industry, flows) in flows.outer_iter().enumerate() {
+        isard_stop::check();
+        let mut spent = flows.sum_axis(Axis(1));
+        if let Some(tariffs) = tariffs.of(industry) {
+            spent += &(&flows * tariffs).sum_axis(Axis(1));
+        }
+        let mut shares = flows.to_owned();
+        let own = into_import_shares(&mut shares, &spent);
+        spending.column_mut(industry).assign(&spent);
+        own_shares.column_mut(industry).assign(&own);
+        import_shares.push(shares.iter().any(|&share| share > 0.0).then_some(shares));
+    }
 
     let totals = costs.totals();
-    let inputs = Array3::from_shape_fn(costs.inputs.dim(), |(n, j, k)| {
-        share(costs.inputs[[n, j, k]], totals[[n, k]])
+    let inputs = costs.inputs.as_ref().map(|paid| {
+        Array3::from_shape_fn(paid.dim(), |(n, j, k)| share(paid[[n, j, k]], totals[[n, k]]))
     });
     let factors = Array3::from_shape_fn((places, 2, industries), |(n, f, j)| {
         share([&costs.compensation, &costs.surplus][f][[n, j]], totals[[n, j]])
     });
-    let mut final_shares: Array2<f64> = Array2::zeros(cells);
-    for place in 0..places {
-        for industry in 0..industries {
-            let cell = [place, industry];
-            if output[cell] > 0.0 && totals[cell] <= 0.0 {
-                return Err(Flaw::NoCosts { place, industry });
-            }
-            if output[cell] > 0.0 && costs.compensation[cell] + costs.surplus[cell] == 0.0 {
-                return Err(Flaw::NoValueAdded { place, industry });
-            }
-            let used: f64 =
-                (0..industries).map(|k| inputs[[place, industry, k]] * output[[place, k]]).sum();
-            if spending[cell] == 0.0 && used != 0.0 {
-                return Err(Flaw::Unsupplied { place, industry });
-            }
-            final_shares[cell] = (spending[cell] - used).max(0.0);
+    for ((place, industry), _) in output.indexed_iter().filter(|(_, made)| **made > 0.0) {
+        let cell = [place, industry];
+        if totals[cell] <= 0.0 {
+            return Err(Flaw::NoCosts { place, industry });
+        } else if costs.compensation[cell] + costs.surplus[cell] == 0.0 {
+            return Err(Flaw::NoValueAdded { place, industry });
         }
-        if (0..industries).all(|j| factors[[place, 0, j]] * output[[place, j]] == 0.0) {
-            return Err(Flaw::NoWages { place });
-        }
-        let demand: f64 = final_shares.row(place).sum();
-        if demand == 0.0 {
-            return Err(Flaw::NoFinalDemand { place });
-        }
-        final_shares.row_mut(place).mapv_inplace(|spent| spent / demand);
+    }
+    let wages = (&factors.index_axis(Axis(1), 0) * &output).sum_axis(Axis(1));
+    if let Some(place) = wages.iter().position(|&paid| paid == 0.0) {
+        return Err(Flaw::NoWages { place });
     }
     let deficit = |n| (0..places).map(|i| total[[n, i]] - total[[i, n]]).sum();
     Ok(Economy {
         theta,
-        import_shares,
-        own_shares: Array2::from_shape_fn(cells, |(n, j)| {
-            share(flows[[j, n, n]], spending[[n, j]])
-        }),
+        import_shares: ByPair(import_shares),
+        own_shares,
         tariffs,
+        final_shares: final_shares(inputs.as_ref(), &output, &spending)?,
         inputs,
         factors,
-        final_shares,
         output,
         spending,
         deficits: (0..places).map(deficit).collect(),
         employment: Array2::ones((places, 1)),
         productivity: None,
     })
+}
+
+/// Divides purchases, by destination and origin, by each destination's spending, and clears the
+/// diagonal. Returns the shares that stood there.
+pub(super) fn into_import_shares(
+    purchases: &mut Array2<f64>,
+    spending: &Array1<f64>,
+) -> Array1<f64> {
+    for (mut row, &spent) in purchases.outer_iter_mut().zip(spending) {
+        row.mapv_inplace(|bought| share(bought, spent));
+    }
+    purchases.diag_mut().map_mut(std::mem::take)
+}
+
+/// Each place's shares of the spending that its industries leave, none of them negative.
+fn final_shares(
+    inputs: Option<&Array3<f64>>,
+    output: &Array2<f64>,
+    spending: &Array2<f64>,
+) -> Result<Array2<f64>, Flaw> {
+    let mut shares = spending.clone();
+    for (place, mut left) in shares.outer_iter_mut().enumerate() {
+        for (industry, left) in left.iter_mut().enumerate() {
+            let used = inputs.map_or(0.0, |inputs| {
+                (&inputs.slice(s![place, industry, ..]) * &output.row(place)).sum()
+            });
+            if *left == 0.0 && used != 0.0 {
+                return Err(Flaw::Unsupplied { place, industry });
+            }
+            *left = (*left - used).max(0.0);
+        }
+        match left.sum() {
+            0.0 => return Err(Flaw::NoFinalDemand { place }),
+            demand => left /= demand,
+        }
+    }
+    Ok(shares)
 }
 
 /// Every place must reach the first, and be reached from it. `links` are by destination and origin.

@@ -1,11 +1,12 @@
 //! The economy of a closed country's regions, whose flows are recovered from where people work.
 
-use ndarray::{Array1, Array2, Array3, ArrayView2, Axis};
+use ndarray::{Array1, Array2, Array3, ArrayView1, ArrayView2, Axis};
 
-use super::calibration::{Costs, Flaw, require_joined};
-use super::economy::{ByPair, Economy, add_scaled, dot, share};
-use crate::linalg;
-use crate::spatial::anderson::find_distant_zero;
+use super::calibration::{Costs, Flaw, into_import_shares, require_joined};
+use super::economy::{ByPair, Economy, share};
+use super::market::{Exchange, Market};
+use crate::fixed_point::anderson::find_distant_zero;
+use crate::{linalg, simd};
 
 const TOLERANCE: f64 = 1e-12;
 const MAX_ROUNDS: usize = 5000;
@@ -57,7 +58,10 @@ impl Technology {
             }
         }
         let labour = &costs.compensation.row(0) / &totals;
-        let mut inputs = &costs.inputs.index_axis(Axis(0), 0) / &totals;
+        let mut inputs = match &costs.inputs {
+            Some(inputs) => &inputs.index_axis(Axis(0), 0) / &totals,
+            None => Array2::zeros((totals.len(), totals.len())),
+        };
         let made = wages.sum_axis(Axis(0)) / &labour;
         let (mut rationed, mut left) = (Vec::new(), Array1::zeros(made.len()));
         for (industry, mut uses) in inputs.outer_iter_mut().enumerate() {
@@ -139,30 +143,26 @@ pub fn from_workers(
     }
     let output = &wages + &rest;
 
-    let mut import_shares = vec![Vec::new(); industries];
+    let mut import_shares = vec![None; industries];
     let mut own_shares = Array2::ones((places, industries));
     let mut log_prices = regions.prices.mapv(f64::ln);
     for j in (0..industries).filter(|&j| traded[j]) {
-        let mut shares: Vec<f64> =
-            regions.openness.index_axis(Axis(0), j).iter().copied().collect();
-        let reach = balance(j, &shares, &output.column(j).to_vec(), &spending.column(j).to_vec())?;
-        for (n, row) in shares.chunks_exact_mut(places).enumerate() {
-            let access = dot(row, &reach);
-            row.iter_mut()
-                .zip(&reach)
-                .for_each(|(open, reach)| *open = share(*open * reach, access));
-            own_shares[[n, j]] = std::mem::take(&mut row[n]);
-            log_prices[[n, j]] = -access.ln() / theta[j];
-        }
-        import_shares[j] = shares;
+        let openness = regions.openness.index_axis(Axis(0), j);
+        let mut shares = &openness * &balance(j, openness, output.column(j), spending.column(j))?;
+        let access = shares.sum_axis(Axis(1));
+        own_shares.column_mut(j).assign(&into_import_shares(&mut shares, &access));
+        log_prices.column_mut(j).assign(&access.mapv(|access| -access.ln() / theta[j]));
+        import_shares[j] = Some(shares);
     }
     let mut economy = Economy {
         theta,
         import_shares: ByPair(import_shares),
         own_shares,
         tariffs: ByPair::default(),
-        inputs: Array3::from_shape_fn((places, industries, industries), |(n, j, k)| {
-            technology.purchases[[j, k]] * share(rest[[n, k]], output[[n, k]])
+        inputs: costs.inputs.is_some().then(|| {
+            Array3::from_shape_fn((places, industries, industries), |(n, j, k)| {
+                technology.purchases[[j, k]] * share(rest[[n, k]], output[[n, k]])
+            })
         }),
         factors: Array3::from_shape_fn((places, occupations + 1, industries), |(n, f, j)| {
             let surplus = rest[[n, j]] * technology.surplus[j];
@@ -182,30 +182,37 @@ pub fn from_workers(
 /// Each origin's factory price to the power −θ at which it sells its output; 0 if it has none.
 fn balance(
     industry: usize,
-    openness: &[f64],
-    output: &[f64],
-    spending: &[f64],
-) -> Result<Vec<f64>, Flaw> {
+    openness: ArrayView2<f64>,
+    output: ArrayView1<f64>,
+    spending: ArrayView1<f64>,
+) -> Result<Array1<f64>, Flaw> {
     let places = output.len();
-    let rows = || openness.chunks_exact(places).zip(spending);
-    if let Some(place) = rows().position(|(row, &spent)| spent > 0.0 && dot(row, output) == 0.0) {
+    let makers: Vec<usize> = (0..places).filter(|&i| output[i] > 0.0).collect();
+    let lacks_sellers = |n: usize| makers.iter().all(|&i| openness[[n, i]] == 0.0);
+    if let Some(place) = (0..places).find(|&n| spending[n] > 0.0 && lacks_sellers(n)) {
         return Err(Flaw::Unsupplied { place, industry });
     }
-    let makers: Vec<usize> = (0..places).filter(|&i| output[i] > 0.0).collect();
-    let total: f64 = output.iter().sum();
+    let (mut market, mut exchange) = (Market::new(places), Exchange::new(places));
+    market.set_shares(openness, None);
+    exchange.spending.iter_mut().zip(spending).for_each(|(padded, &spent)| *padded = spent);
+
+    let total = output.sum();
     let mut logs: Vec<f64> = makers.iter().map(|&i| (output[i] / total).ln()).collect();
-    let (mut reach, mut buyers) = (vec![0.0; places], vec![0.0; places]);
-    let is_balanced = find_distant_zero(&mut logs, TOLERANCE, MAX_ROUNDS, &mut |logs, steps| {
-        makers.iter().zip(logs).for_each(|(&i, log)| reach[i] = log.exp());
-        buyers.fill(0.0);
-        for (row, &spent) in rows() {
-            add_scaled(&mut buyers, share(spent, dot(row, &reach)), row);
-        }
+    let mut round = |logs: &[f64], steps: &mut [f64], precision| {
+        steps.copy_from_slice(logs);
+        simd::exp(steps);
+        makers.iter().zip(&*steps).for_each(|(&i, &reach)| exchange.reach[i] = reach);
+        market.trade(&mut exchange, precision);
         for (step, &i) in steps.iter_mut().zip(&makers) {
-            *step = (output[i] / (reach[i] * buyers[i])).ln();
+            *step = output[i] / (exchange.reach[i] * exchange.buyers[i]);
         }
-    });
-    is_balanced.then_some(reach).ok_or(Flaw::Unbalanced { industry })
+        simd::ln(steps);
+    };
+    if find_distant_zero(&mut logs, TOLERANCE, MAX_ROUNDS, &mut round) {
+        Ok(exchange.reach[..places].iter().copied().collect())
+    } else {
+        Err(Flaw::Unbalanced { industry })
+    }
 }
 
 /// The cost of a bundle of inputs over the factory price, with a geometric mean of 1 over places.
@@ -215,7 +222,9 @@ fn productivity(economy: &Economy, regions: &Regions, log_prices: &Array2<f64>) 
     let prices = known(log_prices.clone());
     let logs = Array2::from_shape_fn(prices.dim(), |(n, j)| {
         let labour = (0..wages.ncols()).map(|f| economy.factors[[n, f, j]] * wages[[n, f]]);
-        let inputs = (0..prices.ncols()).map(|k| economy.inputs[[n, k, j]] * prices[[n, k]]);
+        let inputs = economy.inputs.iter().flat_map(|inputs| {
+            prices.row(n).into_iter().enumerate().map(move |(k, price)| inputs[[n, k, j]] * price)
+        });
         let advantage = economy.own_shares[[n, j]] / regions.openness[[j, n, n]];
         let factory_price = log_prices[[n, j]] - advantage.ln() / economy.theta[j];
         let log = labour.chain(inputs).sum::<f64>() - factory_price;

@@ -1,10 +1,11 @@
 //! A counterfactual against its baseline. Changes are ratios less 1, and NaN from 0.
 
-use ndarray::Array2;
+use ndarray::{Array1, Array2, Axis, aview1};
 
-use super::economy::{Economy, Rules, Shock};
+use super::economy::{Economy, Rules};
 use super::equilibrium::Equilibrium;
-use super::markets::Markets;
+use super::shock::{Shock, in_place};
+use crate::simd;
 
 #[derive(Clone, Copy)]
 pub struct Comparison<'a> {
@@ -13,15 +14,21 @@ pub struct Comparison<'a> {
     pub after: &'a Equilibrium,
 }
 
-/// Flows, and Caliendo and Parro's first-order parts of welfare as shares of baseline income.
+/// Caliendo and Parro's two parts of welfare that come from trade, as shares of baseline income.
+pub struct TradeParts {
+    pub terms: Array2<f64>,
+    pub volume: Array2<f64>,
+}
+
+/// Flows, and the first-order parts of welfare.
 pub struct Parts {
     /// Flows before and after, over all industries, by origin and destination.
     pub flows: [Array2<f64>; 2],
-    /// The destination's terms and volume of trade, by origin and destination.
-    pub by_pair: [Array2<f64>; 2],
-    /// The same two, by place and industry.
-    pub by_industry: [Array2<f64>; 2],
-    pub efficiency: Vec<f64>,
+    /// The destination's parts, by origin and destination.
+    pub by_pair: TradeParts,
+    /// By place and industry.
+    pub by_industry: TradeParts,
+    pub efficiency: Array1<f64>,
 }
 
 impl Comparison<'_> {
@@ -75,59 +82,69 @@ impl Comparison<'_> {
         rules.mobility.iter().enumerate().map(welfare).collect()
     }
 
-    /// One industry's flows before and after, without tariffs, by origin and destination.
-    /// `markets` are the counterfactual's.
-    pub fn flows(self, markets: &Markets, industry: usize) -> [Array2<f64>; 2] {
-        let (economy, j, places) = (self.economy, industry, self.before.income.len());
-        let old = Array2::from_shape_fn((places, places), |(i, n)| {
-            let pair = n * places + i;
-            let abroad = economy.import_shares.at(j, pair) / (1.0 + economy.tariffs.at(j, pair));
-            let share = if i == n { economy.own_shares[[n, j]] } else { abroad };
-            self.before.reach[[j, i]] * share * self.before.pull[[j, n]]
-        });
-        let new = Array2::from_shape_fn((places, places), |(i, n)| {
-            let abroad = markets.net(j, n).get(i).copied().unwrap_or(0.0);
-            let share = if i == n { economy.own_shares[[n, j]] } else { abroad };
-            self.after.reach[[j, i]] * share * self.after.pull[[j, n]]
-        });
-        [old, new]
+    /// One industry's flows before and after, without tariffs, by destination and origin.
+    pub fn flows(self, shock: &Shock, industry: usize) -> [Array2<f64>; 2] {
+        let Self { economy, before, after } = self;
+        let places = before.income.len();
+        [(before, &Shock::default()), (after, shock)].map(|(state, shock)| {
+            let shares = shock.on_shares(economy, industry, 1.0);
+            let mut flows = shares.unwrap_or_else(|| Array2::zeros((places, places)));
+            flows.diag_mut().assign(&economy.own_shares.column(industry));
+            let reach = state.reach.row(industry);
+            for (mut row, &pull) in flows.outer_iter_mut().zip(state.pull.row(industry)) {
+                row.zip_mut_with(&reach, |flow, reach| *flow *= reach * pull);
+            }
+            flows
+        })
     }
 
-    pub fn parts(self, markets: &Markets, shock: &Shock) -> Parts {
+    pub fn parts(self, shock: &Shock) -> Parts {
         let Self { economy, before, after } = self;
         let (places, industries) = economy.output.dim();
-        let zeros = |columns| [(); 2].map(|()| Array2::zeros((places, columns)));
-        let mut parts = Parts {
-            flows: zeros(places),
-            by_pair: zeros(places),
-            by_industry: zeros(industries),
-            efficiency: vec![0.0; places],
+        // Sums over industries, by destination and origin.
+        let [mut all_old, mut all_new, mut all_dearer, mut all_volume] =
+            [(); 4].map(|()| Array2::zeros((places, places)));
+        let [mut terms, mut volume] = [(); 2].map(|()| Array2::zeros((places, industries)));
+        let mut saved = match &shock.log_productivity {
+            Some(logs) => (logs.mapv(f64::exp_m1) * &before.output).sum_axis(Axis(1)),
+            None => Array1::zeros(places),
         };
         for (j, &theta) in economy.theta.iter().enumerate() {
             isard_stop::check();
-            let [old, new] = self.flows(markets, j);
-            parts.flows[0] += &old;
-            parts.flows[1] += &new;
+            let [mut old, new] = self.flows(shock, j);
+            all_old += &old;
+            all_new += &new;
+            old.diag_mut().fill(0.0);
             let rises =
                 (&after.log_costs.column(j) - &before.log_costs.column(j)).mapv(f64::exp_m1);
-            for (n, income) in before.income.iter().enumerate() {
-                let mut saved = before.output[[n, j]] * shock.on_productivity(n, j).exp_m1();
-                for i in 0..places {
-                    let (pair, bought) = (n * places + i, old[[i, n]]);
-                    let tariff = economy.tariffs.at(j, pair);
-                    let terms = old[[n, i]] * rises[n] - bought * rises[i];
-                    let volume = tariff * (new[[i, n]] - bought * (1.0 + rises[i]));
-                    for (part, value) in [terms, volume].into_iter().enumerate() {
-                        parts.by_pair[part][[i, n]] += value / income;
-                        parts.by_industry[part][[n, j]] += value / income;
-                    }
-                    let dearer = (-shock.on_flow(j, pair, theta) / theta).exp_m1();
-                    saved -= bought * (1.0 + tariff) * dearer;
+            // How much more the old imports would cost at the new factory prices.
+            let dearer = &old * &rises;
+            all_dearer += &dearer;
+            terms.column_mut(j).assign(&(dearer.sum_axis(Axis(0)) - dearer.sum_axis(Axis(1))));
+            if let Some(tariffs) = economy.tariffs.of(j) {
+                let revenue = (new - &old - dearer) * tariffs;
+                all_volume += &revenue;
+                volume.column_mut(j).assign(&revenue.sum_axis(Axis(1)));
+            }
+            if let Some(log_costs) = shock.on_flows(j, theta, -1.0 / theta) {
+                let mut wasted = (in_place(simd::exp, log_costs) - 1.0) * old;
+                if let Some(tariffs) = economy.tariffs.of(j) {
+                    wasted *= &(1.0 + tariffs);
                 }
-                parts.efficiency[n] += saved / income;
+                saved -= &wasted.sum_axis(Axis(1));
             }
         }
-        parts
+        let income = aview1(&before.income);
+        let of_place = income.insert_axis(Axis(1));
+        Parts {
+            flows: [all_old, all_new].map(Array2::reversed_axes),
+            by_pair: TradeParts {
+                terms: (&all_dearer - &all_dearer.t()) / income,
+                volume: all_volume.reversed_axes() / income,
+            },
+            by_industry: TradeParts { terms: terms / of_place, volume: volume / of_place },
+            efficiency: saved / income,
+        }
     }
 
     fn log_wage(self, place: usize, factor: usize) -> f64 {

@@ -22,7 +22,7 @@ pub(super) fn costs(
 ) -> Result<(Costs, Vec<f64>), Fault> {
     let (places, industries) = (labels.places.len(), labels.industries.len());
     let mut costs = Costs {
-        inputs: Array3::zeros((places, industries, industries)),
+        inputs: None,
         compensation: Array2::ones((places, industries)),
         surplus: Array2::zeros((places, industries)),
     };
@@ -82,7 +82,7 @@ pub(super) fn costs(
                 used.frame.locate(row)
             ));
         }
-        costs.inputs = used.spread(&values, 0.0);
+        costs.inputs = Some(used.spread(&values, 0.0));
     }
     Ok((costs, theta.row(0).to_vec()))
 }
@@ -156,11 +156,14 @@ fn coordinates(places: &Table) -> Option<Table> {
 
 /// The row of `coefficient.table`, if there is one.
 pub(super) fn estimate(
-    Coefficient { table, term, .. }: &Coefficient,
+    Coefficient { table, term, filter, .. }: &Coefficient,
     loader: &mut Loader,
 ) -> Result<Option<Estimate>, Fault> {
     const KEY: &str = "coefficient.term";
     let (sources, term) = match (table, term) {
+        (None, None) if filter.is_some() => {
+            return Err(Fault::key("coefficient.filter", "needs `table`, whose rows it chooses."));
+        }
         (None, None) => return Ok(None),
         (Some(sources), Some(term)) => (sources, term),
         (Some(_), None) => {
@@ -169,15 +172,21 @@ pub(super) fn estimate(
         (None, Some(_)) => return Err(Fault::key(KEY, "needs `table`, whose row it names.")),
     };
     let selection = Selection::new("coefficient.table", sources).columns(["term", "estimate"]);
-    let frame = loader.load(&selection.optional_columns(["std_error"]))?;
+    let mut frame = loader.load(&selection.optional_columns(["std_error"]).expressions(filter))?;
+    if let Some(filter) = filter {
+        let passed =
+            (0..).zip(frame.evaluate_numbers(filter)?).filter(|(_, test)| test.abs() > 0.0);
+        frame = frame.take(&passed.map(|(row, _)| row).collect::<Vec<_>>());
+    }
     let terms: Vec<String> = frame.column("term")?.values().map(|term| term.to_string()).collect();
     let rows: Vec<u32> =
         (0..terms.len() as u32).filter(|&row| terms[row as usize] == *term).collect();
     if rows.len() != 1 {
         let known: Vec<&str> = terms.iter().map(String::as_str).collect();
         let remedy = match rows.len() {
+            0 if filter.is_some() => "Check it, and `coefficient.filter`.".to_owned(),
             0 => isard_engine::fault::choices(term, &known),
-            _ => "Fit one model, for one group.".to_owned(),
+            _ => "Choose one with `coefficient.filter`, as in \"model == 'Pair'\".".to_owned(),
         };
         let (count, title) = (counted(rows.len(), "row"), frame.title());
         return Err(Fault::key(

@@ -65,7 +65,12 @@ impl Bound {
             Self::Positive => (0.0_f64.next_up(), "positive"),
             Self::Tariff => ((-1.0_f64).next_up(), "above -1"),
         };
-        let row = values.iter().position(|&value| value < least || !value.is_finite())?;
+        let is_within = |value: &f64| (least..=f64::MAX).contains(value);
+        // A pass that never stops early vectorises, and it is made for every sweep point.
+        if values.iter().fold(true, |all, value| all & is_within(value)) {
+            return None;
+        }
+        let row = values.iter().position(|value| !is_within(value))?;
         Some(match values[row] {
             value if value.is_nan() => (row, "is missing".to_owned()),
             value => (row, format!("is {}, and must be {rule}", Value::Number(value))),

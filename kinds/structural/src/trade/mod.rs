@@ -30,7 +30,7 @@ use self::tables::{BANDS, CHANGES, MOMENTS, TRADE_PARTS, WORKER_CHANGES};
 use self::world::World;
 
 /// About how long a chunk of draws takes.
-const CHUNK_SECONDS: f64 = 0.5;
+const CHUNK_SECONDS: f64 = 1.0;
 
 pub(crate) struct Trade;
 
@@ -52,7 +52,7 @@ impl Kind for Trade {
     const NAME: &'static str = "trade";
     const SUMMARY: &'static str =
         "What trade costs, tariffs and productivity do to trade, prices and real incomes";
-    const VERSION: u32 = 1;
+    const VERSION: u32 = 2;
     const STEPS: &'static [StepType] =
         &[StepType::of::<Baseline>(), StepType::of::<Draws>(), StepType::of::<Outcome>()];
     const LATE_KEYS: &'static [&'static str] = &[
@@ -145,7 +145,7 @@ impl Kind for Trade {
         prepared: &Prepared,
         reader: &Reader,
     ) -> Result<Vec<String>, Fault> {
-        reader.get(prepared.exposure)?.shock(&job.spec.counterfactual, &job.parameters, 1.0)?;
+        reader.get(prepared.exposure)?.evaluate(&job.spec.counterfactual, &job.parameters)?;
         Ok(Vec::new())
     }
 

@@ -80,20 +80,22 @@ pub(super) struct Routes {
 impl Routes {
     /// From a value for each row.
     pub(super) fn by_pair(&self, values: &[f64], labels: &Labels) -> ByPair {
-        let pairs = labels.places.len().pow(2);
-        let mut all = vec![Vec::new(); labels.industries.len()];
+        let (places, industries) = (labels.places.len(), labels.industries.len());
+        let pairs = (places * places) as u32;
+        let mut all = vec![Vec::new(); industries];
         for (&cell, &value) in self.cells.iter().zip(values).filter(|(_, value)| **value != 0.0) {
-            let industry = &mut all[cell as usize / pairs];
+            let industry = &mut all[(cell / pairs) as usize];
             if industry.is_empty() {
-                *industry = vec![0.0; pairs];
+                *industry = vec![0.0; pairs as usize];
             }
-            industry[cell as usize % pairs] = value;
+            industry[(cell % pairs) as usize] = value;
         }
-        ByPair(if self.by_industry {
-            all
-        } else {
-            vec![all.swap_remove(0); labels.industries.len()]
-        })
+        if !self.by_industry {
+            all = vec![all.swap_remove(0); industries];
+        }
+        // An industry without values has no matrix.
+        let matrix = |cells| Array2::from_shape_vec((places, places), cells).ok();
+        ByPair(all.into_iter().map(matrix).collect())
     }
 }
 
@@ -106,55 +108,90 @@ pub(super) struct Exposure {
     pub(super) producers: Variables,
 }
 
+/// A counterfactual's expressions, each with a number for each of its rows.
+pub(super) struct Evaluated {
+    effects: Option<Vec<f64>>,
+    tariffs: Option<Vec<f64>>,
+    trade_costs: Option<Vec<f64>>,
+    productivity: Option<Vec<f64>>,
+}
+
 impl Exposure {
-    pub(super) fn shock(
+    /// Refuses a value that is missing or out of bounds.
+    pub(super) fn evaluate(
         &self,
         Counterfactual { effect, tariff, scale }: &Counterfactual,
         parameters: &Parameters,
+    ) -> Result<Evaluated, Fault> {
+        let on_routes = |key, expression: &Option<Expr>, bound| {
+            isard_stop::check();
+            let numbers = expression.as_ref().map(|expression| {
+                let asked = (key, expression, bound);
+                self.routes.variables.numbers(asked, parameters, |row| self.route(row))
+            });
+            numbers.transpose()
+        };
+        let productivity = scale.productivity.as_ref().map(|factor| {
+            let asked = ("counterfactual.scale.productivity", factor, Bound::Positive);
+            self.producers.numbers(asked, parameters, |row| self.producer(row))
+        });
+        Ok(Evaluated {
+            effects: on_routes("counterfactual.effect", effect, Bound::Any)?,
+            tariffs: on_routes("counterfactual.tariff", tariff, Bound::Tariff)?,
+            trade_costs: on_routes(
+                "counterfactual.scale.trade_cost",
+                &scale.trade_cost,
+                Bound::Positive,
+            )?,
+            productivity: productivity.transpose()?,
+        })
+    }
+
+    pub(super) fn shock(
+        &self,
+        change: &Counterfactual,
+        parameters: &Parameters,
         coefficient: f64,
     ) -> Result<Shock, Fault> {
-        let Self { labels, routes, producers } = self;
-        let (places, industries) = (labels.places.len(), labels.industries.len());
-        let industry = |position: usize| match industries {
+        let Evaluated { effects, tariffs, trade_costs, productivity } =
+            self.evaluate(change, parameters)?;
+        let logs = |mut factors: Vec<f64>| {
+            simd::ln(&mut factors);
+            factors
+        };
+        let by_pair = |values: Vec<f64>| self.routes.by_pair(&values, &self.labels);
+        let shape = (self.labels.places.len(), self.labels.industries.len());
+        let by_producer = |values| {
+            Array2::from_shape_vec(shape, values).expect("a row for each place and industry")
+        };
+        Ok(Shock {
+            effect: effects.map(by_pair).unwrap_or_default(),
+            coefficient,
+            log_cost: trade_costs.map(logs).map(by_pair).unwrap_or_default(),
+            tariffs: tariffs.map(by_pair),
+            log_productivity: productivity.map(logs).map(by_producer),
+        })
+    }
+
+    /// A row of `routes`, in words.
+    fn route(&self, row: usize) -> String {
+        let (cell, places) = (self.routes.cells[row] as usize, self.labels.places.len());
+        let [from, to] =
+            [cell % places, cell / places % places].map(|at| self.labels.places.get(at));
+        let industry = self.routes.by_industry.then(|| self.within(cell / places / places));
+        format!("from {from} to {to}{}", industry.unwrap_or_default())
+    }
+
+    /// A row of `producers`, in words.
+    fn producer(&self, row: usize) -> String {
+        let industries = self.labels.industries.len();
+        format!("for {}{}", self.labels.places.get(row / industries), self.within(row % industries))
+    }
+
+    fn within(&self, industry: usize) -> String {
+        match self.labels.industries.len() {
             1 => String::new(),
-            _ => format!(" in industry {}", labels.industries.get(position)),
-        };
-        let route = |row: usize| {
-            let cell = routes.cells[row] as usize;
-            let [from, to] =
-                [cell % places, cell / places % places].map(|at| labels.places.get(at));
-            let within =
-                if routes.by_industry { industry(cell / places / places) } else { String::new() };
-            format!("from {from} to {to}{within}")
-        };
-        let on_routes = |key, expression, bound| {
-            isard_stop::check();
-            routes.variables.numbers((key, expression, bound), parameters, route)
-        };
-        let mut shock = Shock { coefficient, ..Shock::default() };
-        if let Some(effect) = effect {
-            let effects = on_routes("counterfactual.effect", effect, Bound::Any)?;
-            shock.effect = routes.by_pair(&effects, labels);
+            _ => format!(" in industry {}", self.labels.industries.get(industry)),
         }
-        if let Some(tariff) = tariff {
-            let tariffs = on_routes("counterfactual.tariff", tariff, Bound::Tariff)?;
-            shock.tariffs = Some(routes.by_pair(&tariffs, labels));
-        }
-        if let Some(cost) = &scale.trade_cost {
-            let mut logs = on_routes("counterfactual.scale.trade_cost", cost, Bound::Positive)?;
-            simd::ln(&mut logs);
-            shock.log_cost = routes.by_pair(&logs, labels);
-        }
-        if let Some(factor) = &scale.productivity {
-            let producer = |row: usize| {
-                format!("for {}{}", labels.places.get(row / industries), industry(row % industries))
-            };
-            let asked = ("counterfactual.scale.productivity", factor, Bound::Positive);
-            let mut logs = producers.numbers(asked, parameters, producer)?;
-            simd::ln(&mut logs);
-            let logs = Array2::from_shape_vec((places, industries), logs);
-            shock.log_productivity = Some(logs.expect("a row for each place and industry"));
-        }
-        Ok(shock)
     }
 }

@@ -119,6 +119,8 @@ pub(super) struct Coefficient {
     pub(super) table: Option<Sources>,
     /// The row of `table`.
     pub(super) term: Option<String>,
+    /// An expression on `table`, which chooses among several models or groups.
+    pub(super) filter: Option<Expr>,
     /// How many values of the coefficient the bands are solved at.
     #[serde(default = "default_draws")]
     pub(super) draws: usize,

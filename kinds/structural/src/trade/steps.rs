@@ -1,15 +1,15 @@
 //! The solves: one without the shock, one at each draw of the coefficient, and one at its estimate.
 
+use std::fmt::Display;
 use std::sync::Arc;
 
 use isard_engine::Fault;
 use isard_engine::step::{Delivery, Reader, Ref, Step};
-use isard_models::trade::{
-    self as model, Comparison, Deficits, Economy, Equilibrium, Markets, Rules, Shock,
-};
+use isard_models::trade::{Comparison, Deficits, Economy, Equilibrium, Rules, Shock, Solver};
 use ndarray::Axis;
 use serde::Serialize;
 
+use super::keyed::Labels;
 use super::shock::{Exposure, Parameters};
 use super::spec::Counterfactual;
 use super::tables::{PlaceChanges, Tables};
@@ -31,36 +31,53 @@ impl Baseline {
         reader.get(self.economy.clone().map_err(Fault::Failed)?)
     }
 
-    fn solve(
+    /// The fault of a solve whose stages ran out.
+    fn failure(&self, economy: &Economy, what: impl Display) -> Fault {
+        let has_deficits = economy.deficits.iter().any(|&deficit| deficit != 0.0);
+        let cause = if has_deficits && self.rules.deficits == Deficits::Additive {
+            "near autarky a place cannot keep its surplus, and there may be no equilibrium: try \
+             model.deficits = \"zero\""
+        } else {
+            "the shock may be too large for an equilibrium to be found"
+        };
+        Fault::failed(format_args!("{what} did not converge, even in stages; {cause}"))
+    }
+
+    /// The warning, if cutting negative final demand to 0 has moved the baseline from the data.
+    fn departure(
         &self,
         economy: &Economy,
-        shock: &Shock,
-        what: &str,
-    ) -> Result<(Equilibrium, Markets), Fault> {
-        model::solve(economy, &self.rules, shock).ok_or_else(|| {
-            let has_deficits = economy.deficits.iter().any(|&deficit| deficit != 0.0);
-            let cause = if has_deficits && self.rules.deficits == Deficits::Additive {
-                "near autarky a place cannot keep its surplus, and there may be no equilibrium: try \
-                 model.deficits = \"zero\""
-            } else {
-                "the shock may be too large for an equilibrium to be found"
-            };
-            Fault::failed(format_args!("{what} did not converge, even in stages; {cause}"))
+        before: &Equilibrium,
+        labels: &Labels,
+    ) -> Option<String> {
+        let gaps = before.pay.sum_axis(Axis(1)) / economy.pay().sum_axis(Axis(1)) - 1.0;
+        let (place, gap) =
+            gaps.iter().enumerate().max_by(|a, b| a.1.abs().total_cmp(&b.1.abs()))?;
+        (self.rules.deficits != Deficits::Zero && gap.abs() > NEAR_DATA).then(|| {
+            format!(
+                "Some industries use more of an input than their place buys, so the baseline is not \
+                 the data: the value added of {} differs by {:.1}%.",
+                labels.places.get(place),
+                100.0 * gap
+            )
         })
     }
 }
 
 impl Step for Baseline {
     const STAGE: &'static str = "baseline";
+    const VERSION: u32 = 2;
     type Output = Equilibrium;
 
     fn seconds(&self) -> f64 {
         let (places, industries) = (self.places as f64, self.industries as f64);
-        1e-4 + places * industries * (4e-6 + 5e-8 * (places + industries))
+        1e-4 + places * industries * (5e-7 + 1.5e-8 * (places + industries))
     }
 
     fn run(&self, reader: &Reader) -> Result<Equilibrium, Fault> {
-        Ok(self.solve(&*self.economy(reader)?, &Shock::default(), "the baseline")?.0)
+        let economy = self.economy(reader)?;
+        let solved = Solver::new(&economy, &self.rules).solve(&Shock::default());
+        solved.ok_or_else(|| self.failure(&economy, "the baseline"))
     }
 }
 
@@ -83,6 +100,7 @@ pub(super) struct Draws {
 
 impl Step for Draws {
     const STAGE: &'static str = "draws";
+    const VERSION: u32 = 2;
     type Output = Vec<PlaceChanges>;
 
     fn seconds(&self) -> f64 {
@@ -93,10 +111,13 @@ impl Step for Draws {
         let Scenario { baseline, before, exposure, change, parameters } = &self.scenario;
         let (economy, before) = (baseline.economy(reader)?, reader.get(*before)?);
         let mut shock = reader.get(*exposure)?.shock(change, parameters, 0.0)?;
+        let mut solver = Solver::new(&economy, &baseline.rules);
         let solve = |&coefficient: &f64| {
             shock.coefficient = coefficient;
-            let what = format!("the draw of the coefficient at {coefficient:.4}");
-            let (after, _) = baseline.solve(&economy, &shock, &what)?;
+            let after = solver.solve(&shock).ok_or_else(|| {
+                baseline
+                    .failure(&economy, format!("the draw of the coefficient at {coefficient:.4}"))
+            })?;
             Ok(Comparison { economy: &economy, before: &before, after: &after }.of_places())
         };
         self.coefficients.iter().map(solve).collect()
@@ -116,6 +137,7 @@ pub(super) struct Outcome {
 
 impl Step for Outcome {
     const STAGE: &'static str = "counterfactual";
+    const VERSION: u32 = 2;
     type Output = Delivery;
 
     fn seconds(&self) -> f64 {
@@ -131,16 +153,17 @@ impl Step for Outcome {
         }
         let exposure = reader.get(*exposure)?;
         let shock = exposure.shock(change, parameters, self.coefficient)?;
-        let (after, markets) = baseline.solve(&economy, &shock, "the counterfactual")?;
+        let solved = Solver::new(&economy, &baseline.rules).solve(&shock);
+        let after = solved.ok_or_else(|| baseline.failure(&economy, "the counterfactual"))?;
         let comparison = Comparison { economy: &economy, before: &before, after: &after };
-        let tables = Tables::new(&self.unit, &exposure.labels, comparison, &markets, &shock);
+        let tables = Tables::new(&self.unit, &exposure.labels, comparison, &shock);
 
         let mut delivery = Delivery::default()
             .table("places", tables.places())
             .table("industries", tables.industries())
             .table("pairs", tables.pairs());
         if self.with_flows {
-            delivery = delivery.table("flows", tables.flows(&markets));
+            delivery = delivery.table("flows", tables.flows(&shock));
         }
         if tables.has_workers() {
             delivery = delivery.table("workers", tables.workers());
@@ -149,17 +172,7 @@ impl Step for Outcome {
         if !draws.is_empty() {
             delivery = delivery.table("bands", tables.bands(&draws, self.level));
         }
-        let gaps = before.pay.sum_axis(Axis(1)) / economy.pay().sum_axis(Axis(1)) - 1.0;
-        let widest = gaps.iter().enumerate().max_by(|a, b| a.1.abs().total_cmp(&b.1.abs()));
-        let is_far = |gap: f64| baseline.rules.deficits != Deficits::Zero && gap.abs() > NEAR_DATA;
-        let warning = widest.filter(|(_, gap)| is_far(**gap)).map(|(place, gap)| {
-            format!(
-                "Some industries use more of an input than their place buys, so the baseline is not \
-                 the data: the value added of {} differs by {:.1}%.",
-                exposure.labels.places.get(place),
-                100.0 * gap
-            )
-        });
+        let warning = baseline.departure(&economy, &before, &exposure.labels);
         Ok(delivery.table("moments", tables.moments()).warnings(warning))
     }
 }

@@ -1,7 +1,7 @@
 //! A comparison of two equilibria, as tidy tables.
 
 use isard_models::summary::Summary;
-use isard_models::trade::{Comparison, Markets, Parts, Rules, Shock};
+use isard_models::trade::{Comparison, Parts, Rules, Shock, TradeParts};
 use isard_tables::{Column, Table};
 use ndarray::{Array2, Axis};
 
@@ -48,7 +48,7 @@ fn with_columns<const N: usize>(table: Table, names: [&str; N], rows: &[[f64; N]
     })
 }
 
-fn with_parts(table: Table, [terms, volume]: &[Array2<f64>; 2]) -> Table {
+fn with_parts(table: Table, TradeParts { terms, volume }: &TradeParts) -> Table {
     table.with(TRADE_PARTS[0], flat(terms)).with(TRADE_PARTS[1], flat(volume))
 }
 
@@ -61,10 +61,9 @@ impl<'a> Tables<'a> {
         unit: &'a str,
         labels: &'a Labels,
         comparison: Comparison<'a>,
-        markets: &Markets,
         shock: &Shock,
     ) -> Self {
-        let (changes, parts) = (comparison.of_places(), comparison.parts(markets, shock));
+        let (changes, parts) = (comparison.of_places(), comparison.parts(shock));
         Self { unit, labels, comparison, changes, parts }
     }
 
@@ -90,12 +89,13 @@ impl<'a> Tables<'a> {
             });
             table = table.with("employment_change", moved.collect::<Vec<_>>());
         }
-        let [terms, volume] = self.parts.by_industry.each_ref().map(|part| part.sum_axis(Axis(1)));
-        let all = &terms + &volume + ndarray::aview1(&self.parts.efficiency);
+        let TradeParts { terms, volume } = &self.parts.by_industry;
+        let [terms, volume] = [terms, volume].map(|part| part.sum_axis(Axis(1)));
+        let all = &terms + &volume + &self.parts.efficiency;
         table
             .with(TRADE_PARTS[0], terms.to_vec())
             .with(TRADE_PARTS[1], volume.to_vec())
-            .with("efficiency", self.parts.efficiency.clone())
+            .with("efficiency", self.parts.efficiency.to_vec())
             .with("first_order_welfare", all.to_vec())
     }
 
@@ -133,12 +133,12 @@ impl<'a> Tables<'a> {
         with_parts(table, &self.parts.by_pair)
     }
 
-    pub(super) fn flows(&self, markets: &Markets) -> Table {
+    pub(super) fn flows(&self, shock: &Shock) -> Table {
         let Labels { places, industries, .. } = self.labels;
         let (mut values, mut moves) = (Vec::new(), Vec::new());
         for industry in 0..industries.len() {
             isard_stop::check();
-            let [before, after] = self.comparison.flows(markets, industry);
+            let [before, after] = self.comparison.flows(shock, industry).map(Array2::reversed_axes);
             moves.extend(changes(&before, &after));
             values.extend(before);
         }

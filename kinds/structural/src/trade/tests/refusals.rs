@@ -69,6 +69,7 @@ fn keys_that_contradict_or_lack_each_other() {
             ("data.pairs => #", "needs data.pairs"),
             ("# => model.mobility = -1", "`model.mobility` is -1"),
             ("# => model.mobility = { al = 1 }", "is no occupation"),
+            ("# => model.mobility = {}", "lacks `all`"),
             ("theta = 4 => theta = 0; data.in => #", "`model.theta` is 0"),
         ],
     );
@@ -85,8 +86,11 @@ fn coefficients() {
             ("draws = 2 => estimate = 1", "Remove one form"),
             ("'a' => 'z'", "has 0 rows"),
             ("'a' => 'b'", "has 2 rows"),
+            ("'a' => 'b'\nfilter = 'estimate > 1'", "has 0 rows"),
+            ("table => #; term = 'a' => filter = '1'", "whose rows it chooses"),
             ("'a' => 'c'", "`std_error` is -1"),
             ("table => #; term = 'a' => std_error = -1", "`coefficient.std_error` is -1"),
+            ("table => #", "needs `table`"),
             ("term = 'a' => ", "needs `term`"),
             ("draws = 2 => draws = 1", "`coefficient.draws` is 1"),
         ],
@@ -136,6 +140,16 @@ fn flows_and_accounts() {
             ("A,y,5 => A,y,0", "y has output in A, but no costs"),
             ("A,x,7,1 => A,x,0,0", "x has output in A, but no value added"),
             ("y,A,A,30 => y,A,A,0", "A needs industry y"),
+            (
+                "x,x,2 => x,x,9000\nx,y,9000; y,x,1 => y,x,9000\ny,y,9000; A,B,11 => A,B,110; \
+              A,A,30,0 => A,A,30,0\ny,A,B,30,0",
+                "A's industries use all that it buys",
+            ),
+            ("11,0.1 => 11,", "`duty` is missing"),
+            ("A,x,7,1 => A,x,,1", "`compensation` is missing"),
+            ("A,x,7,1 => A,x,7,-1", "`surplus` is -1"),
+            ("x,7,1,4 => x,7,1,-4", "`model.theta` is -4"),
+            ("y,x,1 => x,x,1", "(supplier = x, buyer = x) appears twice"),
         ],
     );
 }
@@ -153,6 +167,15 @@ fn workers_and_pairs() {
             ("A,B,0.3 => A,B,-1", "`openness` is -1"),
             ("A,B,0.3 => A,B,0", "no chain of openness"),
             ("y,B,A,0\n => y,B,A,0\nx,A,A,0\n", "0 within a place"),
+            ("A,x,21 => A,x,", "`employment` is missing"),
+            ("A,B,0.3 => A,B,", "`openness` is missing"),
+            ("y,B,A,0 => y,A,B,0", "appears twice"),
+            ("y,4,4\n => ", "no row for industry y."),
+            ("y,A,B,0\n => y,A,B,1\n; A,y,5,2 => A,y,0,2", "A needs industry y"),
+            (
+                "industry,employment => occupation,employment; y,5,2 => y,0,2; y,9,3 => y,0,3",
+                "employs nobody as y",
+            ),
             ("B,y,2.5\n => ", "non-traded industry y in B"),
             ("B,y,2.5 => B,y,0", "`price` is 0"),
             ("y,4,4 => y,0,4", "y has no compensation"),
@@ -164,6 +187,14 @@ fn workers_and_pairs() {
             ),
         ],
     );
+}
+
+#[test]
+fn flows_that_cannot_be_recovered_are_a_failure_and_no_refusal() {
+    // A makes most of y, and can sell it only to itself.
+    let ran = run(WORKERS, "y,B,A,0\n => y,B,A,1\n; A,y,5,2 => A,y,50,2").unwrap();
+    let causes = ran.failures().column("cause").unwrap().get(0).to_string();
+    assert!(causes.contains("industry y") && causes.contains("too few buyers"), "{causes}");
 }
 
 #[test]

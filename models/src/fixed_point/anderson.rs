@@ -3,6 +3,7 @@
 use pulp::{Simd, WithSimd};
 
 use super::aligned::{Aligned, LINE, parts_mut};
+use crate::simd;
 
 const TOLERANCE: f64 = 1e-11;
 const MAX_EVALUATIONS: usize = 2000;
@@ -14,14 +15,19 @@ const OVERSHOOT: f64 = 10.0;
 const INDEPENDENCE: f64 = 1e-13;
 /// Each time the gap has shrunk by this factor, an evaluation is exact.
 const RENEWAL: f64 = 1e-4;
+/// From a distant start, one evaluation in this many is exact however slowly the gap shrinks.
+const EXACT_PERIOD: usize = 32;
 
 /// How closely f is evaluated.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Precision {
+pub(crate) enum Precision {
     Exact,
     /// Off by up to a millionth of the distance from the last exact evaluation.
     Rough,
 }
+
+/// Writes f(x) to its second argument.
+type Step<'a> = dyn FnMut(&[f64], &mut [f64], Precision) + 'a;
 
 /// The iteration did not reach a fixed point.
 #[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
@@ -35,7 +41,7 @@ pub enum NoConvergence {
 /// Moves `point` to a zero of `step`, which writes f(x) to its second argument. Most calls ask for
 /// the `usual` precision; the first is exact, and so is the last, which is at that zero. Returns the
 /// number of points tried.
-pub(super) fn find_zero(
+pub(crate) fn find_zero(
     point: &mut [f64],
     usual: Precision,
     mut step: impl FnMut(&[f64], &mut [f64], Precision),
@@ -45,14 +51,8 @@ pub(super) fn find_zero(
     let (mut least, mut last, mut last_exact) = (f64::INFINITY, f64::INFINITY, f64::INFINITY);
     for evaluations in 1..=MAX_EVALUATIONS {
         isard_stop::check();
-        let mut precision = if last <= RENEWAL * last_exact { Precision::Exact } else { usual };
-        step(point, &mut residual, precision);
-        let mut gap = largest_magnitude(&residual);
-        if gap < TOLERANCE && precision == Precision::Rough {
-            precision = Precision::Exact;
-            step(point, &mut residual, precision);
-            gap = largest_magnitude(&residual);
-        }
+        let precision = if last <= RENEWAL * last_exact { Precision::Exact } else { usual };
+        let (gap, precision) = evaluate(&mut step, point, &mut residual, precision, TOLERANCE);
         if gap < TOLERANCE {
             return Ok(evaluations);
         }
@@ -63,7 +63,7 @@ pub(super) fn find_zero(
             history.retreat(point);
         } else if gap.is_finite() {
             (least, last) = (least.min(gap), gap);
-            crate::simd::instruction_set().dispatch(Advance {
+            simd::instruction_set().dispatch(Advance {
                 history: &mut history,
                 point,
                 residual: &residual,
@@ -75,23 +75,29 @@ pub(super) fn find_zero(
     Err(NoConvergence::Stalled { gap: last })
 }
 
-/// As [`find_zero`], for an exact f in logs that may start far from its zero. A step above 1 is
-/// scaled to 1, and not accelerated. Returns whether f fell below `tolerance` within `limit` calls.
+/// As [`find_zero`], for an f in logs that may start far from its zero. A step above 1 is scaled
+/// to 1, and not accelerated. Returns whether f fell below `tolerance` within `limit` points.
 pub(crate) fn find_distant_zero(
     point: &mut [f64],
     tolerance: f64,
     limit: usize,
-    step: &mut dyn FnMut(&[f64], &mut [f64]),
+    step: &mut Step,
 ) -> bool {
     let mut history = History::new(point.len());
     let mut residual = vec![0.0; point.len()];
-    let mut least = f64::INFINITY;
-    for _ in 0..limit {
+    let (mut least, mut last, mut last_exact) = (f64::INFINITY, f64::INFINITY, f64::INFINITY);
+    for round in 0..limit {
         isard_stop::check();
-        step(point, &mut residual);
-        let gap = largest_magnitude(&residual);
+        // Rough evaluations build on the last exact one, so one that overflowed is repeated.
+        let is_due =
+            round % EXACT_PERIOD == 0 || last <= RENEWAL * last_exact || !last_exact.is_finite();
+        let precision = if is_due { Precision::Exact } else { Precision::Rough };
+        let (gap, precision) = evaluate(step, point, &mut residual, precision, tolerance);
         if gap < tolerance {
             return true;
+        }
+        if precision == Precision::Exact {
+            last_exact = gap;
         }
         if history.points > 1 && !(gap.is_finite() && gap <= OVERSHOOT * least) {
             history.retreat(point);
@@ -101,19 +107,39 @@ pub(crate) fn find_distant_zero(
         if !gap.is_finite() {
             return false;
         }
-        least = least.min(gap);
+        (least, last) = (least.min(gap), gap);
         if gap > 1.0 {
             point.iter_mut().zip(&residual).for_each(|(x, f)| *x += f / gap);
             history.points = 0;
         } else {
             let advance = Advance { history: &mut history, point, residual: &residual };
-            crate::simd::instruction_set().dispatch(advance);
+            simd::instruction_set().dispatch(advance);
         }
     }
     false
 }
 
+/// Returns the gap, and the precision that it has: a rough gap within `tolerance` is taken again.
+fn evaluate(
+    step: &mut Step,
+    point: &[f64],
+    residual: &mut [f64],
+    precision: Precision,
+    tolerance: f64,
+) -> (f64, Precision) {
+    step(point, residual, precision);
+    let gap = simd::instruction_set().dispatch(
+        #[inline(always)]
+        || largest_magnitude(residual),
+    );
+    if gap < tolerance && precision == Precision::Rough {
+        return evaluate(step, point, residual, Precision::Exact, tolerance);
+    }
+    (gap, precision)
+}
+
 /// NaN if any value is: without its sign, its bits are above those of every number.
+#[inline(always)]
 fn largest_magnitude(values: &[f64]) -> f64 {
     f64::from_bits(values.iter().map(|value| value.abs().to_bits()).max().unwrap_or(0))
 }
@@ -169,9 +195,12 @@ impl WithSimd for Advance<'_> {
 
         let [step_change, target_change] =
             parts_mut(&mut differences[2 * width * newest..][..2 * width]);
-        for (index, (&x, &f)) in point.iter().zip(residual).enumerate() {
-            step_change[index] = f - std::mem::replace(&mut step[index], f);
-            target_change[index] = x + f - std::mem::replace(&mut target[index], x + f);
+        for ((change, step), &f) in step_change.iter_mut().zip(&mut *step).zip(residual) {
+            *change = f - std::mem::replace(step, f);
+        }
+        let targets = point.iter().zip(residual).map(|(x, f)| x + f);
+        for ((change, target), g) in target_change.iter_mut().zip(&mut *target).zip(targets) {
+            *change = g - std::mem::replace(target, g);
         }
 
         let column = |slot: usize, half: usize| &differences[(2 * slot + half) * width..][..width];

@@ -3,17 +3,17 @@
 use std::ops::{Deref, DerefMut};
 
 /// The numbers in a cache line, which is also the widest SIMD vector.
-pub(super) const LINE: usize = 8;
+pub(crate) const LINE: usize = 8;
 
 #[derive(Default)]
-pub(super) struct Aligned {
+pub(crate) struct Aligned {
     storage: Vec<f64>,
     start: usize,
     length: usize,
 }
 
 impl Aligned {
-    pub(super) fn zeros(length: usize) -> Self {
+    pub(crate) fn zeros(length: usize) -> Self {
         let storage = vec![0.0; length + LINE];
         let start = storage.as_ptr().align_offset(LINE * size_of::<f64>()).min(LINE);
         Self { storage, start, length }
@@ -38,13 +38,13 @@ impl DerefMut for Aligned {
 
 /// Cuts a buffer into `N` parts of equal length.
 #[inline(always)]
-pub(super) fn parts<const N: usize>(values: &[f64]) -> [&[f64]; N] {
+pub(crate) fn parts<const N: usize>(values: &[f64]) -> [&[f64]; N] {
     let length = values.len() / N;
     std::array::from_fn(|part| &values[part * length..][..length])
 }
 
 #[inline(always)]
-pub(super) fn parts_mut<const N: usize>(mut values: &mut [f64]) -> [&mut [f64]; N] {
+pub(crate) fn parts_mut<const N: usize>(mut values: &mut [f64]) -> [&mut [f64]; N] {
     let length = values.len() / N;
     std::array::from_fn(|_| {
         let (part, rest) = std::mem::take(&mut values).split_at_mut(length);

@@ -25,14 +25,46 @@ class Industry:
 
 
 INDUSTRIES = [
-    Industry(236, 770, 0.08, 0.12),
-    Industry(238, 771, 0.10, 0.08),
+    Industry(236, 770, 0.04, 0.12),
+    Industry(238, 771, 0.05, 0.08),
+    Industry(311, 1270, 0.08, 0.12),
+    Industry(333, 3190, 0.10, 0.25),
     Industry(441, 4670, 0.07, 0.15),
-    Industry(445, 4971, 0.15, 0.12),
+    Industry(445, 4971, 0.13, 0.12),
     Industry(522, 6870, 0.06, 0.50),
     Industry(524, 6991, 0.06, 0.55),
-    Industry(621, 7970, 0.26, 0.52),
-    Industry(622, 8191, 0.22, 0.48),
+    Industry(531, 7071, 0.03, 0.35),
+    Industry(621, 7970, 0.20, 0.52),
+    Industry(622, 8191, 0.18, 0.48),
+]
+
+
+@dataclass(frozen=True)
+class Sector:
+    name: str
+    # What its industries' codes start with.
+    prefix: str
+    # Compensation and surplus, as shares of output.
+    pay: float
+    surplus: float
+    # Its line among the price parities, and its share of households' spending.
+    line: int
+    spending: float
+
+    @property
+    def output(self) -> float:
+        """In proportion to its jobs, so that the nation uses no more than the counties make."""
+        own = (each for each in INDUSTRIES if str(each.naics).startswith(self.prefix))
+        return 1e6 * sum(each.share_of_jobs for each in own) / self.pay
+
+
+SECTORS = [
+    Sector("Construction", "23", 0.35, 0.15, 2, 0.1),
+    Sector("Manufacturing", "3", 0.25, 0.15, 2, 0.15),
+    Sector("Retail", "44", 0.4, 0.2, 2, 0.2),
+    Sector("Finance", "52", 0.3, 0.25, 4, 0.1),
+    Sector("Real estate", "53", 0.06, 0.64, 3, 0.2),
+    Sector("Health", "62", 0.5, 0.12, 4, 0.25),
 ]
 
 
@@ -72,7 +104,9 @@ def business_patterns(draw: random.Random, county: County) -> Iterator[Row]:
         # Industries that hire graduates gather in large counties.
         tilt = (industry.graduate_share - 0.3) * county.size + draw.gauss(0, 0.2)
         jobs = round(county.jobs * industry.share_of_jobs * math.exp(tilt))
-        for code in ("------", f"{industry.naics // 10}----", f"{industry.naics}///"):
+        # Manufacturing's codes run from 31 to 33, and its total is listed under the first.
+        sector = 31 if industry.naics // 100 == 3 else industry.naics // 10
+        for code in ("------", f"{sector}----", f"{industry.naics}///"):
             totals[code] = totals.get(code, 0) + jobs
     for code, jobs in totals.items():
         flag = next((flag for flag, most in FLAGS.items() if jobs <= most), "")
@@ -112,10 +146,10 @@ def shipments(draw: random.Random, places: Sequence[County]) -> Iterator[Row]:
         for destination in places:
             miles = round(origin.miles_to(destination)) or 15
             flow = origin.jobs * destination.jobs * miles**-DISTANCE_ELASTICITY
-            for _ in range(2):
+            for sector in ("Manufacturing", "Retail"):
                 value = round(draw.lognormvariate(7, 1)) + 1
                 weight = flow / value * draw.lognormvariate(0, 0.3)
-                yield origin.fips, destination.fips, value, miles, f"{weight:.1f}"
+                yield sector, origin.fips, destination.fips, value, miles, f"{weight:.1f}"
 
 
 def allocation(places: Sequence[County]) -> Iterator[Row]:
@@ -132,19 +166,21 @@ def allocation(places: Sequence[County]) -> Iterator[Row]:
 
 def accounts(draw: random.Random) -> None:
     """Use and import tables, and the industries that their codes and NAICS's belong to."""
-    sectors = {"23": "Construction", "44": "Retail", "52": "Finance", "62": "Health"}
-    sectors["53"] = "Real estate"
+    sectors = {sector.prefix: sector.name for sector in SECTORS}
     FOLDER.write("io_codes.csv", "code industry", sectors.items())
     FOLDER.write("sectors.csv", "prefix group", sectors.items())
-    usual = [[draw.uniform(2e4, 9e4) for _ in sectors] for _ in sectors]
+    # A buyer spreads its purchases over the suppliers roughly by their size.
+    bought = [buyer.output * (1 - buyer.pay - buyer.surplus) for buyer in SECTORS]
+    total = sum(sector.output for sector in SECTORS)
+    usual = [
+        [amount * supplier.output / total * draw.uniform(0.6, 1.4) for amount in bought]
+        for supplier in SECTORS
+    ]
     header = " ".join(["commodity", *sectors])
     for year, growth in ((2012, 1.0), (2013, 1.04)):
         uses = [[flow * growth * draw.uniform(0.95, 1.05) for flow in row] for row in usual]
-        added = [1.2 * sum(column) for column in zip(*uses, strict=True)]
-        surplus = [
-            total * share for total, share in zip(added, (0.3, 0.3, 0.45, 0.2, 0.9), strict=True)
-        ]
-        pay = [total - rest for total, rest in zip(added, surplus, strict=True)]
+        pay = [growth * sector.output * sector.pay for sector in SECTORS]
+        surplus = [growth * sector.output * sector.surplus for sector in SECTORS]
         rows = zip([*sectors, "V001", "V003"], [*uses, pay, surplus], strict=True)
         FOLDER.write(f"use_{year}.csv", header, ([code, *cells(row, 0)] for code, row in rows))
         imports = (
@@ -153,14 +189,10 @@ def accounts(draw: random.Random) -> None:
         )
         FOLDER.write(f"imports_{year}.csv", header, imports)
     # One code of the older vintage was split in two, and two were merged.
-    links = [(each.naics, each.naics) for each in INDUSTRIES[2:]] + [
-        (236, 233),
-        (238, 233),
-        (238, 235),
-        (238, 531),
-    ]
+    links = [(236, 233), (238, 233), (238, 235)]
+    links += [(each.naics, each.naics) for each in INDUSTRIES[2:]]
     FOLDER.write("naics_2012_to_1997.csv", "naics12 naics97", sorted(links))
-    spending = zip(sectors.values(), (2, 2, 4, 4, 3), (0.1, 0.3, 0.15, 0.25, 0.2), strict=True)
+    spending = ((sector.name, sector.line, sector.spending) for sector in SECTORS)
     FOLDER.write("spending.csv", "industry line share", spending)
 
 
@@ -177,11 +209,11 @@ def main() -> None:
     write = FOLDER.write
     write("cbp2013.csv", "fipstate fipscty naics empflag emp_nf emp", patterns)
     write("survey.csv", "STATE PUMA PWGTP WAGP WKWN INDP AGEP SEX SCHL", survey(draw, places))
-    header = "ORIG_CFS_AREA DEST_CFS_AREA SHIPMT_VALUE SHIPMT_DIST_GC WGT_FACTOR"
+    header = "industry ORIG_CFS_AREA DEST_CFS_AREA SHIPMT_VALUE SHIPMT_DIST_GC WGT_FACTOR"
     write("shipments.csv", header, shipments(draw, places))
     write("puma_to_county.csv", "puma22 county pop20 afact", allocation(places))
-    codes = [(industry.survey_code, f"{industry.naics}///") for industry in INDUSTRIES]
-    write("industry_codes.csv", "INDP naics", codes)
+    codes = [(each.survey_code, f"{each.naics}///", each.naics) for each in INDUSTRIES]
+    write("industry_codes.csv", "INDP naics naics12", codes)
     points = [(at.fips, f"County {at.code}", f"{at.lat:.4f}", f"{at.lon:.4f}") for at in places]
     write("gazetteer.txt", "GEOID NAME INTPTLAT INTPTLONG", points, "\t")
     patterns = [row for county in places for row in business_patterns(draw, county)]

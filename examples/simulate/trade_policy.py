@@ -14,7 +14,7 @@ EFFECT = 0.4
 
 
 def main() -> None:
-    draw = random.Random(1)
+    draw = random.Random(2)
     spot = {name: (draw.gauss(0, 1), draw.gauss(0, 1)) for name in COUNTRIES}
     size = {name: draw.gauss(0, 0.6) for name in COUNTRIES}
     rows = []

@@ -1,4 +1,4 @@
-//! The five papers' examples, each held against the truth of its simulation.
+//! The examples, each held against the truth of its simulation.
 
 use std::collections::HashMap;
 use std::fs;
@@ -7,8 +7,8 @@ use std::path::Path;
 use crate::structural_sweeps::{number, rows};
 use crate::support::{Folder, files_under};
 
-/// A copy of the example, after its one command. Every chart of its jobs must have been drawn.
-fn ran(example: &str) -> Folder {
+/// A copy of the example, and how many charts its jobs have.
+fn copied(example: &str) -> (Folder, usize) {
     let folder = Folder::new();
     let source = Path::new(env!("CARGO_MANIFEST_DIR")).join("examples").join(example);
     let mut charts = 0;
@@ -17,6 +17,12 @@ fn ran(example: &str) -> Folder {
         charts += contents.matches("[[charts]]").count();
         folder.write(path.strip_prefix(&source).unwrap().to_str().unwrap(), contents);
     }
+    (folder, charts)
+}
+
+/// A copy of the example, after its one command. Every chart of its jobs must have been drawn.
+fn ran(example: &str) -> Folder {
+    let (folder, charts) = copied(example);
     run(&folder);
     let written = files_under(&folder.path("out"));
     let is_numbers = |path: &&_| {
@@ -90,9 +96,16 @@ fn the_data_appendix_recovers_the_simulated_economy_and_follows_a_change() {
     let gains = select(&folder, "counterfactual/welfare", &[]);
     assert!(gains.len() == 2 && gains.iter().all(|skill| number(skill, "change") > 0.01));
     assert!((number(&select(&folder, "shipping/elasticities", &[])[0], "g") - 0.9).abs() < 0.06);
+    assert_eq!(select(&folder, "regions/industries", &[]).len(), 24 * 6);
+    for occupation in ["graduate", "other"] {
+        let counties = select(&folder, "regions/workers", &[("occupation", occupation)]);
+        let moved = |row| number(row, "employment") * number(row, "employment_change");
+        assert!(counties.len() == 24 && counties.iter().map(moved).sum::<f64>().abs() < 1e-4);
+        assert!(counties.iter().all(|county| number(county, "real_wage_change") > 0.01));
+    }
 
     let shipments = folder.read("data/shipments.csv");
-    folder.write("data/shipments.csv", shipments + "99001,99003,900,70,5000\n");
+    folder.write("data/shipments.csv", shipments + "Retail,99001,99003,900,70,5000\n");
     assert!((1..all_tasks / 2).contains(&run(&folder)));
     assert_ne!(select(&folder, "counterfactual/welfare", &[]), gains);
 }
@@ -123,4 +136,32 @@ fn remote_counties_have_a_lower_premium_and_a_better_road_helps_both_skills() {
                 && by_cost.is_sorted_by(|a, b| number(a, "welfare") > number(b, "welfare"))
         );
     }
+}
+
+#[test]
+fn members_lose_when_their_agreement_ends_and_retaliation_undoes_a_tariffs_gain() {
+    let (folder, _) = copied("trade-policy");
+    run(&folder);
+    let effect = &select(&folder, "fit/coefficients", &[])[0];
+    assert!((number(effect, "conf_low")..number(effect, "conf_high")).contains(&0.4), "{effect:?}");
+    let mut bands = rows(&folder, "out/bands.csv");
+    bands.retain(|row| row["variable"] == "real_income_change");
+    let (members, others) = bands.split_at(6);
+    assert!(members.iter().all(|country| number(country, "conf_high") < 0.0));
+    assert!(others.len() == 10 && others.iter().all(|country| number(country, "conf_low") > 0.0));
+
+    folder.isard(&["run", "tariffs.toml", "--out", "tariffs", "--store", "store"]).expect(0);
+    let cells = rows(&folder, "tariffs/charts/retaliation.csv");
+    let gain = |[x, y]: [f64; 2]| {
+        let is_near = |row, name, value: f64| (number(row, name) - value).abs() < 1e-6;
+        number(
+            cells.iter().find(|row| is_near(row, "x", x) && is_near(row, "y", y)).unwrap(),
+            "colour",
+        )
+    };
+    assert!(cells.len() == 12 * 11 && gain([20.0, 0.0]) > 0.0 && gain([20.0, 20.0]) < 0.0);
+
+    let abroad = folder.read("tariffs.toml").replace("2020", "2020 and origin != destination");
+    folder.write("abroad.toml", abroad);
+    folder.isard(&["check", "abroad.toml"]).expect(2).says(&["must include sales at home"]);
 }

@@ -3,7 +3,7 @@
 use ndarray::{Array2, Axis};
 use serde::{Deserialize, Serialize};
 
-use super::block::{Block, Labour, Pace, Totals};
+use super::block::{Block, Pace, step_all};
 use super::economy::{Deficits, Economy, Rules};
 use super::market::{Exchange, Market};
 use super::shock::Shock;
@@ -42,7 +42,6 @@ pub struct Equilibrium {
 pub struct Solver<'a> {
     economy: &'a Economy,
     deficits: Deficits,
-    first_value_added: f64,
     blocks: Vec<Block>,
     /// For each industry that is traded.
     markets: Vec<Option<Market>>,
@@ -59,7 +58,6 @@ impl<'a> Solver<'a> {
         Self {
             economy,
             deficits: rules.deficits,
-            first_value_added: economy.pay().sum(),
             markets: (0..industries).map(market).collect(),
             exchange: Exchange::new(places),
             unknowns: vec![Lanes::ZERO; blocks.len() * blocks[0].unknowns()],
@@ -133,15 +131,7 @@ impl<'a> Solver<'a> {
             block.read(unknowns);
         }
         self.trade(precision);
-
-        let totals = Totals::of(&self.blocks, self.deficits, self.first_value_added);
-        for (block, steps) in self.blocks.iter_mut().zip(self.unknowns.chunks_exact_mut(count)) {
-            block.step(pace, &totals, steps);
-        }
-        let labour = Labour::of(&self.blocks);
-        for (block, steps) in self.blocks.iter().zip(self.unknowns.chunks_exact_mut(count)) {
-            block.step_employment(pace, &labour, steps);
-        }
+        step_all(&mut self.blocks, pace, self.deficits, &mut self.unknowns);
         let steps = steps.as_chunks_mut().0.iter_mut().zip(&self.unknowns);
         steps.for_each(|(values, lanes)| *values = lanes.0);
     }

@@ -201,10 +201,17 @@ fn openness(
         let places = labels.places.len();
         let [from, to] = [cell % places, cell / places % places].map(|at| labels.places.get(at));
         let industry = labels.industries.get(cell / places / places);
-        let complaint = format!(
-            "has no row from {from} to {to} for industry {industry}. Pairs are directed: give each \
-             its openness, which may be 0."
-        );
+        let complaint = if values.is_empty() && pairs.frame.has(INDUSTRY) {
+            format!(
+                "has no row for industry {industry} between the places of data.workers. If that \
+                 table has no column `industry`, this one must not have it either."
+            )
+        } else {
+            format!(
+                "has no row from {from} to {to} for industry {industry}. Pairs are directed: give \
+                 each its openness, which may be 0."
+            )
+        };
         return Err(Fault::key("data.pairs", complaint));
     }
     Ok((openness, routes(&pairs, &values, labels, definitions).0))

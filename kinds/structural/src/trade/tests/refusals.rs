@@ -164,6 +164,7 @@ fn workers_and_pairs() {
             ("21,2 => 21,0", "`wage` is 0"),
             ("A,x,21 => A,x,0; A,y,5,2 => A,y,0,2", "A pays no wages"),
             ("y,B,A,0\n => ", "no row from B to A for industry y"),
+            ("industry,employment => occupation,employment", "must not have it either"),
             ("A,B,0.3 => A,B,-1", "`openness` is -1"),
             ("A,B,0.3 => A,B,0", "no chain of openness"),
             ("y,B,A,0\n => y,B,A,0\nx,A,A,0\n", "0 within a place"),

@@ -159,7 +159,7 @@ fn members_lose_when_their_agreement_ends_and_retaliation_undoes_a_tariffs_gain(
             "colour",
         )
     };
-    assert!(cells.len() == 12 * 11 && gain([20.0, 0.0]) > 0.0 && gain([20.0, 20.0]) < 0.0);
+    assert!(cells.len() == 12 * 11 && gain([20.0, 0.0]) > 0.0 && gain([20.0, 5.0]) < 0.0);
 
     let abroad = folder.read("tariffs.toml").replace("2020", "2020 and origin != destination");
     folder.write("abroad.toml", abroad);

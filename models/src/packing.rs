@@ -126,7 +126,7 @@ fn extremes(draws: &[f64], value: impl Fn(f64) -> f64) -> [f64; 2] {
 
 /// Serde would copy a plain `Vec<u8>` one byte at a time.
 #[derive(Clone)]
-struct Bytes(Vec<u8>);
+pub(crate) struct Bytes(pub Vec<u8>);
 
 impl Serialize for Bytes {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {

@@ -18,6 +18,7 @@ pub mod bootstrap;
 mod covariance;
 pub mod diagnostics;
 mod error;
+mod lanes;
 mod least_squares;
 pub mod rank;
 mod responses;

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use ndarray::{Array1, Array2, Array3, ArrayView2, Axis, concatenate, s};
+use ndarray::{Array2, Array3, ArrayView2, Axis, concatenate, s};
 use serde::{Deserialize, Serialize};
 
 use super::covariance::{Covariance, Shrinkage};
@@ -30,7 +30,7 @@ pub struct Request {
     pub shrinkage: Shrinkage,
     /// The series that are reported.
     pub series: Vec<usize>,
-    /// The means of series that are reported.
+    /// The means that are reported, of some of those series.
     pub regions: Vec<Combination>,
     pub horizon: usize,
     /// The series whose responses are summed over horizons.
@@ -42,10 +42,32 @@ pub struct Request {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 pub enum Outcome {
     Responses,
-    RegionalResponses,
     Decomposition,
-    RegionalDecomposition,
     Persistence,
+    RegionalResponses,
+    RegionalDecomposition,
+}
+
+/// Turns rows over the reported series into rows over regions.
+pub(super) struct RegionalMeans {
+    length: usize,
+    /// Each region's positions in a row, with their weights.
+    members: Vec<Combination>,
+}
+
+impl RegionalMeans {
+    /// The number of means of so many cells.
+    pub(super) fn count(&self, cells: usize) -> usize {
+        cells / self.length * self.members.len()
+    }
+
+    pub(super) fn of<T>(&self, rows: &[T], value: impl Fn(&T) -> f64, mut take: impl FnMut(f64)) {
+        for row in rows.chunks_exact(self.length) {
+            for members in &self.members {
+                take(members.iter().map(|&(at, weight)| weight * value(&row[at])).sum());
+            }
+        }
+    }
 }
 
 /// The shocks and innovations, as effects on ζ.
@@ -73,13 +95,31 @@ impl Request {
     pub fn cells(&self, outcome: Outcome, relations: usize) -> Range<usize> {
         let [series, regions] =
             [self.series.len(), self.regions.len()].map(|n| n * self.shocks.len());
-        let sizes = [series, regions, series, regions, relations].map(|n| n * (self.horizon + 1));
+        let sizes = [series, series, relations, regions, regions].map(|n| n * (self.horizon + 1));
         let first = sizes[..outcome as usize].iter().sum();
         first..first + sizes[outcome as usize]
     }
 
     pub fn count(&self, relations: usize) -> usize {
+        self.cells(Outcome::RegionalDecomposition, relations).end
+    }
+
+    /// The outcomes before the regional ones. A replicate is stored without those, which follow.
+    pub fn stored(&self, relations: usize) -> usize {
         self.cells(Outcome::Persistence, relations).end
+    }
+
+    /// The leading outcomes, which lie in rows over the reported series.
+    pub(super) fn in_rows(&self) -> usize {
+        self.cells(Outcome::Decomposition, 0).end
+    }
+
+    pub(super) fn regional_means(&self) -> RegionalMeans {
+        let position = |&(series, weight): &(usize, f64)| {
+            (self.series.iter().position(|&own| own == series).expect("it is reported"), weight)
+        };
+        let members = self.regions.iter().map(|members| members.iter().map(position).collect());
+        RegionalMeans { length: self.series.len().max(1), members: members.collect() }
     }
 
     /// The λ that the estimate and all its replicates use.
@@ -118,7 +158,15 @@ impl Request {
                     .assign(&(product(reduced.view(), exposures) * exposures).sum_axis(Axis(0)));
             }
         }
-        self.arrange(Propagated { responses, effects, variances })
+        let (mut outcomes, mut regional) =
+            (self.arrange(Propagated { responses, effects, variances })?, Vec::new());
+        self.regional_means().of(
+            &outcomes[..self.in_rows()],
+            |&value| value,
+            |mean| regional.push(mean),
+        );
+        outcomes.extend(regional);
+        Ok(outcomes)
     }
 
     /// By shock and series.
@@ -136,7 +184,7 @@ impl Request {
         shrinkage: f64,
     ) -> Result<Identified, Error> {
         let covariance = self.covariance.of(residuals, shrinkage);
-        let mut innovations = &covariance / &covariance.diag().sqrt();
+        let mut innovations = &covariance * &covariance.diag().sqrt().recip();
         let mut targets = self.targets(covariance.nrows());
         if !self.order.is_empty() {
             let source = (residuals.ncols(), shrinkage);
@@ -161,6 +209,7 @@ impl Request {
         Ok(Identified { covariance, innovations, shocks })
     }
 
+    /// The [stored](Self::stored) outcomes.
     pub(super) fn arrange(&self, propagated: Propagated) -> Result<Vec<f64>, Error> {
         let Propagated { mut responses, effects, variances } = propagated;
         if variances.row(0).iter().any(|&variance| variance <= 0.0) {
@@ -173,25 +222,25 @@ impl Request {
         let shocks = self.shocks.len();
         let mut shares = effects;
         for (mut shares, variances) in shares.axis_iter_mut(Axis(1)).zip(variances.columns()) {
-            let (mut explained, mut total) = (Array1::<f64>::zeros(shares.ncols()), 0.0);
-            for (mut shares, variance) in shares.outer_iter_mut().zip(variances) {
+            let (mut explained, mut total) = (vec![0.0; shares.ncols()], 0.0);
+            for (shares, variance) in shares.outer_iter_mut().zip(variances) {
                 total += variance;
-                explained.zip_mut_with(&shares, |explained, effect| *explained += effect * effect);
-                shares.zip_mut_with(&explained, |share, explained| *share = explained / total);
-            }
-        }
-        let mut outcomes = Vec::with_capacity(self.count(variances.ncols() - shocks));
-        for values in [responses, shares] {
-            let mut regional = Vec::new();
-            for values in values.axis_iter(Axis(1)) {
-                for row in values.outer_iter() {
-                    outcomes.extend(self.series.iter().map(|&series| row[series]));
-                    regional.extend(self.regions.iter().map(|members| -> f64 {
-                        members.iter().map(|&(series, weight)| weight * row[series]).sum()
-                    }));
+                let (shares, unit) =
+                    (shares.into_slice().expect("a row is contiguous"), 1.0 / total);
+                for (share, explained) in shares.iter_mut().zip(&mut explained) {
+                    *explained += *share * *share;
+                    *share = *explained * unit;
                 }
             }
-            outcomes.extend(regional);
+        }
+        let mut outcomes = Vec::with_capacity(self.stored(variances.ncols() - shocks));
+        for values in [responses, shares] {
+            let values = values.as_standard_layout();
+            let by_shock = values.view().permuted_axes([1, 0, 2]);
+            for row in by_shock.rows() {
+                let row = row.to_slice().expect("a row is contiguous");
+                outcomes.extend(self.series.iter().map(|&series| row[series]));
+            }
         }
         for profile in variances.slice(s![.., shocks..]).columns() {
             outcomes.extend(profile.iter().map(|variance| variance / profile[0]));

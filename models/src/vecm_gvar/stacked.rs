@@ -1,7 +1,5 @@
 //! All units' equations as one list: Δy(t) = Σ coefficient · regressor + ζ(t).
 
-use std::ops::Range;
-
 use ndarray::{Array2, Array3, ArrayView2};
 
 use super::error::Regressor;
@@ -12,8 +10,6 @@ pub(super) struct Stacked {
     series: usize,
     /// The relations of all units in turn, each as a weighted sum of terms.
     pub relations: Vec<Vec<(Term, f64)>>,
-    /// Which of them belong to each unit.
-    pub relations_of_units: Vec<Range<usize>>,
     /// A series, one of its equation's regressors, and the coefficient.
     pub coefficients: Vec<(usize, Regressor, f64)>,
 }
@@ -28,13 +24,12 @@ pub(super) struct InLevels {
 
 impl Stacked {
     pub(super) fn new(model: &Model, fits: &[UnitFit]) -> Self {
-        let (mut relations, mut relations_of_units, mut coefficients) = (vec![], vec![], vec![]);
+        let (mut relations, mut coefficients) = (vec![], vec![]);
         for (unit, fit) in model.units.iter().zip(fits) {
             let (first, long_run) = (relations.len(), unit.long_run());
             for weights in fit.beta.columns() {
                 relations.push(long_run.iter().copied().zip(weights.iter().copied()).collect());
             }
-            relations_of_units.push(first..relations.len());
             for (equations, estimates) in unit.equations().iter().zip(&fit.coefficients) {
                 for (&outcome, estimates) in equations.outcomes.iter().zip(estimates.columns()) {
                     let series = outcome.column().expect("an outcome is a series");
@@ -52,7 +47,7 @@ impl Stacked {
                 }
             }
         }
-        Self { series: model.links.series, relations, relations_of_units, coefficients }
+        Self { series: model.links.series, relations, coefficients }
     }
 
     /// G₀, given each column as a combination of the series.

@@ -29,7 +29,7 @@ fn links() -> Links {
     Links { series: SERIES, means: vec![means(0), means(1)] }
 }
 
-fn simulate(dates: usize) -> Array2<f64> {
+pub(super) fn simulate(dates: usize) -> Array2<f64> {
     let (mut stream, matrix) = (Seed::new(4).stream(Replicate(0)), links().matrix());
     let mut y = Array2::<f64>::zeros((SERIES, dates));
     for date in 2..dates {
@@ -57,6 +57,10 @@ pub(super) struct Fixture {
 impl Fixture {
     /// The true orders and ranks, as changed by `adjust`.
     pub(super) fn new(dates: usize, adjust: impl FnOnce(&mut Settings, &mut Links)) -> Self {
+        Self::of(simulate(dates), adjust)
+    }
+
+    pub(super) fn of(y: Array2<f64>, adjust: impl FnOnce(&mut Settings, &mut Links)) -> Self {
         let unit = |own: Vec<usize>, foreign: Vec<usize>, rank: usize| UnitSettings {
             own,
             foreign,
@@ -69,7 +73,7 @@ impl Fixture {
         let foreign = |index: usize| vec![SERIES + index, SERIES + UNITS + 1 + index, 8];
         let units = (0..UNITS).map(|at| unit(vec![2 * at, 2 * at + 1], foreign(at), RANKS[at]));
         let units = units.chain([unit(vec![8, 9], Vec::new(), 1)]).collect();
-        let (mut settings, mut links, y) = (Settings { units, order: 3 }, links(), simulate(dates));
+        let (mut settings, mut links) = (Settings { units, order: 3 }, links());
         adjust(&mut settings, &mut links);
         let sample = links.sample(y.view());
         let (model, choices) = settings.specify(links, &sample, &[]).unwrap();

@@ -262,9 +262,8 @@ impl<'a> Examiner<'a> {
         }
         if !full.is_empty() {
             warnings.push(format!(
-                "The rank equals the number of series in {}, so none of them has a stochastic \
-                 trend of its own. If their persistence profiles die out slowly, lower `rank` \
-                 there.",
+                "The rank equals the number of series in {}, which leaves no stochastic trend but \
+                 the foreign ones. If the persistence profiles there die out slowly, lower `rank`.",
                 full.join(", ")
             ));
         }

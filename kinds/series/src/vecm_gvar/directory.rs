@@ -57,6 +57,11 @@ pub(super) fn entry_of<'a, T>(table: &'a IndexMap<String, T>, unit: &str) -> Opt
     position_of(table.keys(), unit).map(|index| &table[index])
 }
 
+/// The section of the job that holds a unit's own settings.
+pub(super) fn section_of(unit: &str) -> String {
+    if unit == DOMINANT { "model.dominant".to_owned() } else { format!("model.units.{unit}") }
+}
+
 /// The refusal of a name that is not among `known`. `sort` is such as `unit`.
 pub(super) fn unknown<'a>(
     key: &str,
@@ -197,10 +202,7 @@ impl Directory {
                 return format!("The model{place} cannot be solved: {cause}.");
             }
         };
-        let section = match unit == DOMINANT {
-            true => "model.dominant".to_owned(),
-            false => format!("model.units.{unit}"),
-        };
+        let section = section_of(unit);
         match cause {
             UnitError::TooFewDates { dates, needed } => format!(
                 "The model of {unit}{place} has {dates} dates after its lags, and its regressors \

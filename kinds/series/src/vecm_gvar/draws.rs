@@ -8,15 +8,14 @@ use std::sync::Arc;
 
 use isard_engine::Fault;
 use isard_engine::step::{Parts, Reader, Ref, Step};
-use isard_models::summary::Summary;
 use isard_models::vecm_gvar::Request;
-use isard_models::vecm_gvar::bootstrap::{Bootstrap, Losses, StoredDraws, bands, critical_values};
+use isard_models::vecm_gvar::bootstrap::{Bands, Bootstrap, Draws, Losses, critical_values};
 use serde::{Deserialize, Serialize};
 
 use super::estimate::Estimated;
 
 /// Every part repeats the chunk's losses, which spares a request for them.
-pub(super) type Chunk = Parts<(StoredDraws, Losses)>;
+pub(super) type Chunk = Parts<(Draws, Losses)>;
 
 #[derive(Serialize)]
 pub(super) struct Draw {
@@ -30,6 +29,7 @@ pub(super) struct Draw {
 
 impl Step for Draw {
     const STAGE: &'static str = "simulate";
+    const VERSION: u32 = 2;
     type Output = Chunk;
 
     fn seconds(&self) -> f64 {
@@ -42,7 +42,7 @@ impl Step for Draw {
         let drawn = self.bootstrap.run(fitted, &solution, &self.request, self.replicates.clone());
         let drawn = drawn.map_err(|error| estimated.directory.refusal(error))?;
         let parts = drawn.outcomes.into_iter().chain([drawn.tests]);
-        Ok(Parts { head: (), parts: parts.map(|draws| (draws.stored(), drawn.losses)).collect() })
+        Ok(Parts { head: (), parts: parts.map(|draws| (draws, drawn.losses)).collect() })
     }
 }
 
@@ -57,7 +57,7 @@ pub(super) struct Slab {
 }
 
 impl Slab {
-    fn read(&self, reader: &Reader) -> Result<(Vec<StoredDraws>, Losses), Fault> {
+    fn read(&self, reader: &Reader) -> Result<(Vec<Draws>, Losses), Fault> {
         let (mut all, mut lost) = (Vec::new(), Losses::default());
         for part in reader.part_of_each(&self.chunks, self.part) {
             let (draws, losses) = part?;
@@ -77,12 +77,14 @@ impl Slab {
 #[derive(Serialize)]
 pub(super) struct Summarise {
     pub(super) slab: Slab,
+    pub(super) request: Arc<Request>,
     pub(super) level: f64,
 }
 
 impl Step for Summarise {
     const STAGE: &'static str = "summarise";
-    type Output = Vec<Summary>;
+    const VERSION: u32 = 2;
+    type Output = Bands;
 
     fn seconds(&self) -> f64 {
         self.slab.seconds()
@@ -92,8 +94,8 @@ impl Step for Summarise {
         self.slab.part..self.slab.part + 1
     }
 
-    fn run(&self, reader: &Reader) -> Result<Vec<Summary>, Fault> {
-        Ok(bands(&self.slab.read(reader)?.0, self.level))
+    fn run(&self, reader: &Reader) -> Result<Bands, Fault> {
+        Ok(Bands::new(&self.slab.read(reader)?.0, &self.request, self.level))
     }
 }
 

@@ -87,6 +87,7 @@ pub(super) struct Analysis {
 
 impl Step for Analyse {
     const STAGE: &'static str = "analyse";
+    const VERSION: u32 = 2;
     type Output = Analysis;
 
     fn seconds(&self) -> f64 {

@@ -41,7 +41,7 @@ impl Kind for VecmGvar {
     const NAME: &'static str = "vecm-gvar";
     const SUMMARY: &'static str =
         "How shocks spread between economies, by the GVAR Toolbox's cointegrated global VAR";
-    const VERSION: u32 = 2;
+    const VERSION: u32 = 3;
     const STEPS: &'static [StepType] = &[
         StepType::of::<estimate::Estimate>(),
         StepType::of::<forecast::FromOrigin>(),

@@ -9,8 +9,7 @@ use isard_engine::fault::require;
 use isard_engine::kind::Job;
 use isard_engine::step::{Planner, Ref};
 use isard_models::random::Seed;
-use isard_models::summary::Summary;
-use isard_models::vecm_gvar::bootstrap::Bootstrap;
+use isard_models::vecm_gvar::bootstrap::{Bands, Bootstrap};
 use isard_models::vecm_gvar::diagnostics::STABILITY_TESTS;
 use isard_models::vecm_gvar::{Request, Settings};
 
@@ -131,7 +130,7 @@ pub(super) fn plan(
         scheme: requester.scheme(&mut warnings)?,
         seed: Seed::new(job.seed),
         trims: if spec.bootstrap.stability { trims.clone() } else { Vec::new() },
-        parts: sizes.outcomes.div_ceil(PART_CELLS),
+        parts: request.stored(sizes.series).div_ceil(PART_CELLS),
     });
     for warning in warnings {
         if !planner.warnings.contains(&warning) {
@@ -188,7 +187,7 @@ struct GroupPlan<'a> {
 }
 
 /// The steps that give a group's bands, and its critical values.
-type Summaries = (Vec<Ref<Vec<Summary>>>, Option<Ref<Calibration>>);
+type Summaries = (Vec<Ref<Bands>>, Option<Ref<Calibration>>);
 
 impl GroupPlan<'_> {
     fn forecast(
@@ -287,7 +286,13 @@ impl GroupPlan<'_> {
         };
         let (level, cells) = (bands::level(self.job), sizes.outcomes / bootstrap.parts);
         let bands = (0..bootstrap.parts)
-            .map(|part| planner.add(Summarise { slab: slab(part, cells), level }))
+            .map(|part| {
+                planner.add(Summarise {
+                    slab: slab(part, cells),
+                    request: Arc::clone(request),
+                    level,
+                })
+            })
             .collect();
         let calibrate = Calibrate {
             slab: slab(bootstrap.parts, tests),

@@ -210,6 +210,9 @@ impl Requester<'_> {
     pub(super) fn scheme(&self, warnings: &mut Vec<String>) -> Result<Scheme, Fault> {
         let keys = &self.spec.bootstrap;
         let shrinkage = shrinkage("bootstrap.shrinkage", keys.shrinkage)?;
+        if keys.stability && keys.replicates == 0 {
+            warnings.push("`bootstrap.stability` has no effect without `replicates`.".to_owned());
+        }
         if keys.scheme == Resampling::Whitened {
             return Ok(Scheme::Whitened(shrinkage));
         }

@@ -206,10 +206,11 @@ impl Modeller<'_> {
             }
             columns.push(self.directory.mean(Label { unit, variable }).ok_or_else(|| {
                 let (unit, place) = (&self.directory.units[unit], self.directory.group.after("in"));
+                let default = if wanted.value.is_none() { "by default " } else { "" };
                 let complaint = format!(
-                    "gives {unit}{place} the foreign variable `{name}`, which none of its \
+                    "{default}gives {unit}{place} the foreign variable `{name}`, which none of its \
                      partners has, at least in some years of the weights. List that unit's \
-                     variables without it."
+                     foreign variables without it; an empty list, `[]`, makes it a closed economy."
                 );
                 Fault::key(&wanted.key, complaint)
             })?);

@@ -5,12 +5,13 @@ use std::sync::Arc;
 use isard_engine::Fault;
 use isard_engine::step::{Delivery, Reader, Ref, Step};
 use isard_models::summary::Summary;
-use isard_models::vecm_gvar::bootstrap::{Losses, MOST_DRAWS};
+use isard_models::vecm_gvar::bootstrap::{Bands, Losses, MOST_DRAWS};
 use isard_models::vecm_gvar::diagnostics::{self, STABILITY_TESTS};
 use isard_models::vecm_gvar::{Outcome, Request, Sample};
 use serde::Serialize;
 
 use super::diagnose::{likelihood_cells, warn_of_gaps};
+use super::directory::section_of;
 use super::draws::Calibration;
 use super::estimate::{Analysis, Estimated};
 use super::records::{Records, Schema};
@@ -31,7 +32,7 @@ pub(super) struct Tabulate {
     pub(super) free: Vec<usize>,
     pub(super) replicates: usize,
     /// Empty and `None` without replicates.
-    pub(super) bands: Vec<Ref<Vec<Summary>>>,
+    pub(super) bands: Vec<Ref<Bands>>,
     pub(super) calibration: Option<Ref<Calibration>>,
     pub(super) keys: KeyColumns,
     #[serde(skip)]
@@ -50,6 +51,7 @@ pub(super) fn schema(outcome: Outcome) -> &'static Schema {
 
 impl Step for Tabulate {
     const STAGE: &'static str = "tabulate";
+    const VERSION: u32 = 2;
     type Output = Delivery;
 
     fn seconds(&self) -> f64 {
@@ -67,7 +69,7 @@ impl Step for Tabulate {
             estimated: &estimated,
             sample: estimated.sample(),
             analysis: &analysis,
-            bands: bands.concat(),
+            bands: Bands::joined(&bands),
             calibration: calibration.as_deref(),
         };
         let mut delivery = results.verdicts();
@@ -108,8 +110,8 @@ impl<'a> Finished<'a> {
             delivery.unsound.push("the model is unstable".to_owned());
             delivery.warnings.push(format!(
                 "The model is unstable: its largest root has a modulus of {radius:.4}, so \
-                 responses and forecasts explode, and `cycles` is empty. Lower the ranks of units \
-                 whose persistence profiles do not die out, or use fewer lags."
+                 responses and forecasts explode, and the cells of `cycles` are empty. {}",
+                self.remedy_for_instability()
             ));
         }
         let (Losses { unstable_draws, failed_replicates }, replicates) =
@@ -128,6 +130,34 @@ impl<'a> Finished<'a> {
             ));
         }
         delivery
+    }
+
+    /// Names the units whose persistence profiles are highest at the last horizon.
+    fn remedy_for_instability(&self) -> String {
+        /// A profile above this has not died out.
+        const LASTING: f64 = 0.1;
+        const SHOWN: usize = 5;
+        let (request, Estimated { directory, model, .. }) = (&self.step.request, self.estimated);
+        let profiles =
+            &self.analysis.outcomes[request.cells(Outcome::Persistence, model.relations())];
+        let mut ends = profiles.chunks(request.horizon + 1).map(|profile| profile[request.horizon]);
+        let mut lasting = Vec::new();
+        for (unit, name) in model.units.iter().zip(&directory.units) {
+            let highest = ends.by_ref().take(unit.rank).fold(0.0, f64::max);
+            lasting
+                .extend((highest > LASTING && request.horizon > 0).then_some((highest, &**name)));
+        }
+        lasting.sort_by(|a, b| b.0.total_cmp(&a.0));
+        let names: Vec<&str> = lasting.iter().take(SHOWN).map(|&(_, name)| name).collect();
+        match names.first() {
+            None => "Use lower ranks or fewer lags.".to_owned(),
+            Some(first) => format!(
+                "The persistence profiles that last longest are those of {}. Lower their ranks, \
+                 starting with `{}.rank`, or use fewer lags.",
+                names.join(", "),
+                section_of(first)
+            ),
+        }
     }
 
     fn units(&self) -> Result<Records<'a>, Fault> {

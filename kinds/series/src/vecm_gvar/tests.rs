@@ -155,7 +155,15 @@ fn each_group_gets_the_model_that_it_would_have_alone() {
         "{:?}",
         both.warnings()
     );
-    assert!(both.exhibits().iter().any(|exhibit| exhibit.name == "responses_by_group"));
+    let titles: Vec<String> = both.exhibits().iter().map(|exhibit| exhibit.title.clone()).collect();
+    for title in [
+        "Response of y to oil, by sector",
+        "Responses of Aland to rise, in sector = goods",
+        "Response of y to oil, by country, in sector = services",
+        "Lag orders and ranks, in sector = services",
+    ] {
+        assert!(titles.iter().any(|own| own == title), "{title}: {titles:?}");
+    }
 }
 
 #[test]
@@ -220,6 +228,7 @@ fn an_explosive_model_warns_and_has_no_cycles() {
     assert!(ran.numbers("cycles", "cycle").iter().all(|cycle| cycle.is_nan()));
     for words in [
         "The model is unstable",
+        "starting with `model.units.",
         "draws were unstable",
         "The rank equals the number of series in Istra",
     ] {
@@ -354,6 +363,15 @@ fn a_model_that_cannot_be_estimated_is_refused_with_its_cause() {
         ),
     ];
     cases.into_iter().for_each(|(settings, words)| files.refuses(settings, words));
+}
+
+#[test]
+fn one_unit_without_foreign_variables_is_a_plain_error_correction_model() {
+    let alone = ["data.filter=\"country == 'Aland'\"", "model.weights={ scheme = 'none' }"];
+    Files::new().refuses(&alone, &["`model.foreign` by default gives Aland", "`[]`"]);
+    let ran = Files::new().run(&[alone[0], alone[1], "model.foreign=[]", "bootstrap.replicates=3"]);
+    assert_eq!((ran.numbers("units", "q"), ran.table("exogeneity").rows()), (vec![0.0], 0));
+    assert!(ran.numbers("responses", "median").iter().all(|median| median.is_finite()));
 }
 
 #[test]

@@ -1,5 +1,7 @@
 //! Draws residuals and rebuilds the series from them, with one draw in each SIMD lane.
 
+use std::ops::Range;
+
 use ndarray::{Array2, ArrayView2, Axis, s};
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
@@ -8,6 +10,7 @@ use crate::random::Stream;
 use crate::simd::{LANES, Lanes, each_part};
 use crate::vecm_gvar::covariance::{Covariance, Shrinkage};
 use crate::vecm_gvar::error::Error;
+use crate::vecm_gvar::sample::{Links, Term};
 use crate::vecm_gvar::solution::Solution;
 use crate::vecm_gvar::stacked::Stacked;
 use crate::vecm_gvar::unit::{Model, UnitFit};
@@ -40,6 +43,112 @@ impl Scheme {
     }
 }
 
+/// Every column's values, by date and column, with one sample in each lane.
+#[derive(Clone)]
+pub(super) struct Samples {
+    columns: usize,
+    values: Vec<Lanes>,
+}
+
+impl Samples {
+    pub(super) fn dates(&self) -> usize {
+        self.values.len() / self.columns
+    }
+
+    /// Puts a term's values on the dates from `start` on into every `stride`-th of `cells`.
+    pub(super) fn read(&self, term: Term, start: usize, cells: &mut [Lanes], stride: usize) {
+        let levels = |column: usize, lag: usize| {
+            self.values[(start - lag) * self.columns..]
+                .chunks_exact(self.columns)
+                .map(move |date| &date[column])
+        };
+        each_part!(|part| {
+            let cells = cells.chunks_mut(stride).map(|date| &mut date[0]);
+            match term {
+                Term::Intercept | Term::Trend => {
+                    for (cell, date) in cells.zip(start..) {
+                        part.store(
+                            cell,
+                            part.splat(if term == Term::Trend { date as f64 } else { 1.0 }),
+                        );
+                    }
+                }
+                Term::Level { column, lag } => {
+                    for (cell, level) in cells.zip(levels(column, lag)) {
+                        part.store(cell, part.load(level));
+                    }
+                }
+                Term::Change { column, lag } => {
+                    for (cell, (level, earlier)) in
+                        cells.zip(levels(column, lag).zip(levels(column, lag + 1)))
+                    {
+                        part.store(cell, part.load(level) - part.load(earlier));
+                    }
+                }
+            }
+        });
+    }
+}
+
+/// Rebuilt samples. Their first P dates are the observed ones.
+pub(super) struct Rebuilt {
+    series: usize,
+    /// With the means at the weights of the solution.
+    pub solved: Samples,
+    /// With the means at each date's own weights, if those move.
+    pub moving: Option<Samples>,
+}
+
+impl Rebuilt {
+    pub(super) fn for_fitting(&self) -> &Samples {
+        self.moving.as_ref().unwrap_or(&self.solved)
+    }
+
+    /// One sample, by series and date.
+    pub(super) fn series(&self, lane: usize) -> Array2<f64> {
+        let Samples { columns, values } = &self.solved;
+        Array2::from_shape_fn((self.series, self.solved.dates()), |(series, date)| {
+            values[date * columns + series].0[lane]
+        })
+    }
+}
+
+/// The weights of one variable's means on a run of dates.
+struct MovingMeans {
+    dates: Range<usize>,
+    columns: Range<usize>,
+    weights: Rows,
+}
+
+impl MovingMeans {
+    fn all(links: &Links) -> Vec<Self> {
+        let (mut all, mut first) = (Vec::new(), links.series);
+        for means in &links.means {
+            let columns = first..first + means.solved.nrows();
+            for (dates, weights) in &means.moving {
+                let mut weights = Rows::new(weights.view());
+                weights
+                    .0
+                    .iter_mut()
+                    .flatten()
+                    .for_each(|(member, _)| *member = means.series[*member]);
+                all.push(Self { dates: dates.clone(), columns: columns.clone(), weights });
+            }
+            first = columns.end;
+        }
+        all
+    }
+
+    fn apply(&self, Samples { columns, values }: &mut Samples) {
+        for date in self.dates.clone() {
+            let (series, means) = values[date * *columns..].split_at_mut(self.columns.start);
+            let means = &mut means[..self.columns.len()];
+            means.fill(Lanes::ZERO);
+            self.weights.add_product(series, means);
+        }
+    }
+}
+
 pub(super) struct Resampler {
     pool: Array2<f64>,
     colouring: Option<Rows>,
@@ -50,10 +159,9 @@ pub(super) struct Resampler {
     inverse: Rows,
     /// From the series to their means, at the weights of the solution.
     means: Rows,
-    columns: usize,
+    moving_means: Vec<MovingMeans>,
     order: usize,
-    /// By date and column. The first P dates are the observed ones.
-    path: Vec<Lanes>,
+    rebuilt: Rebuilt,
 }
 
 impl Resampler {
@@ -67,8 +175,10 @@ impl Resampler {
         let oldest_first = in_levels.slopes.slice(s![1..;-1, .., ..]).permuted_axes([1, 0, 2]);
         let lagged = oldest_first.to_shape((series, order * columns)).expect("the sizes agree");
         let first_dates = model.links.apply(solution.series.slice(s![.., ..order]));
-        let mut path: Vec<_> = first_dates.t().iter().copied().map(Lanes::splat).collect();
-        path.resize(solution.series.ncols() * columns, Lanes::ZERO);
+        let mut values: Vec<_> = first_dates.t().iter().copied().map(Lanes::splat).collect();
+        values.resize(solution.series.ncols() * columns, Lanes::ZERO);
+        let solved = Samples { columns, values };
+        let moving = model.links.are_moving().then(|| solved.clone());
         Self {
             pool,
             colouring: colouring.map(|factor| Rows::new(factor.view())),
@@ -76,16 +186,16 @@ impl Resampler {
             lagged: Rows::new(lagged.view()),
             inverse: Rows::new(solution.inverse.view()),
             means: Rows::new(model.links.matrix().slice(s![series.., ..])),
-            columns,
+            moving_means: MovingMeans::all(&model.links),
             order,
-            path,
+            rebuilt: Rebuilt { series, solved, moving },
         }
     }
 
-    /// A new sample for each of up to [`LANES`] streams, by series and date.
-    pub(super) fn draw(&mut self, streams: &mut [&mut Stream]) -> Vec<Array2<f64>> {
+    /// A new sample for each of up to [`LANES`] streams.
+    pub(super) fn draw(&mut self, streams: &mut [&mut Stream]) -> &Rebuilt {
         assert!(streams.len() <= LANES);
-        let ((series, periods), columns) = (self.pool.dim(), self.columns);
+        let ((series, periods), columns) = (self.pool.dim(), self.rebuilt.solved.columns);
         let pool = self.pool.as_slice().expect("the layout is standard");
         let [mut drawn, mut right] = [(); 2].map(|()| vec![Lanes::ZERO; series]);
         for date in self.order..self.order + periods {
@@ -111,22 +221,18 @@ impl Resampler {
                 Some(factor) => factor.add_product(&drawn, &mut right),
                 None => right.iter_mut().zip(&drawn).for_each(|(right, drawn)| *right += *drawn),
             }
-            let (past, present) = self.path.split_at_mut(date * columns);
+            let (past, present) = self.rebuilt.solved.values.split_at_mut(date * columns);
             self.lagged.add_product(&past[(date - self.order) * columns..], &mut right);
             present[..columns].fill(Lanes::ZERO);
             let (own, means) = present[..columns].split_at_mut(series);
             self.inverse.add_product(&right, own);
             self.means.add_product(own, means);
         }
-        let mut samples = vec![Array2::zeros((series, self.order + periods)); streams.len()];
-        for index in 0..series {
-            for (lane, sample) in samples.iter_mut().enumerate() {
-                let row = sample.row_mut(index).into_slice().expect("the layout is standard");
-                let dates = self.path.chunks_exact(columns);
-                row.iter_mut().zip(dates).for_each(|(value, date)| *value = date[index].0[lane]);
-            }
+        if let Some(moving) = &mut self.rebuilt.moving {
+            moving.values.copy_from_slice(&self.rebuilt.solved.values);
+            self.moving_means.iter().for_each(|means| means.apply(moving));
         }
-        samples
+        &self.rebuilt
     }
 }
 

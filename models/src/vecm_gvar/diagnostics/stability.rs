@@ -12,6 +12,7 @@ use ndarray::Array2;
 
 use crate::simd::{LANES, Lanes, each_part};
 use crate::vecm_gvar::error::UnitError;
+use crate::vecm_gvar::lanes::factorise;
 use crate::vecm_gvar::least_squares::Regression;
 use crate::vecm_gvar::sample::{Sample, add_scaled};
 use crate::vecm_gvar::unit::{Unit, UnitFit};
@@ -75,7 +76,7 @@ fn in_lanes(basis: &Array2<f64>, residuals: &[Vec<f64>], trim: f64) -> Vec<Stabi
 
     let mut sweep = Sweep::new(size, (0..dates).map(|date| (row(date), errors(date))));
     let (mut whole, mut factor) = (sweep.total.clone(), sweep.total.clone());
-    factorise(&mut whole, size);
+    factorise(&mut whole, size, SMALLEST_PIVOT);
     let (mut scores, mut scratch) = (vec![Lanes::ZERO; size], vec![Lanes::ZERO; size]);
     let (mut nyblom, mut robust_nyblom) = (Lanes::ZERO, Lanes::ZERO);
     let (mut explained, mut robust) = (Vec::new(), Vec::new());
@@ -91,7 +92,7 @@ fn in_lanes(basis: &Array2<f64>, residuals: &[Vec<f64>], trim: f64) -> Vec<Stabi
         }
         if breaks.contains(&(date + 1)) {
             factor.copy_from_slice(&sweep.variance);
-            factorise(&mut factor, size);
+            factorise(&mut factor, size, SMALLEST_PIVOT);
             robust.push(quadratic_form::<false>(&factor, &scores, &mut scratch));
             explained.push(quadratic_form::<true>(&factor, &scores, &mut scratch));
         }
@@ -203,30 +204,6 @@ impl Sweep {
             }
         });
     }
-}
-
-/// Overwrites a lower triangle with its Cholesky factor, whose diagonal is stored inverted.
-fn factorise(matrix: &mut [Lanes], size: usize) {
-    each_part!(|part| {
-        for column in 0..size {
-            let (pivot_row, below) = matrix[column * size..].split_at_mut(size);
-            let (known, pivot) = pivot_row.split_at_mut(column);
-            let mut left = part.load(&pivot[0]);
-            for cell in &*known {
-                left = left.sub_product(part.load(cell), part.load(cell));
-            }
-            let scale =
-                left.if_less(part.splat(SMALLEST_PIVOT), part.splat(f64::NAN), 1.0 / left.sqrt());
-            part.store(&mut pivot[0], scale);
-            for row in below.chunks_exact_mut(size) {
-                let mut left = part.load(&row[column]);
-                for (own, known) in row.iter().zip(&*known) {
-                    left = left.sub_product(part.load(own), part.load(known));
-                }
-                part.store(&mut row[column], left * scale);
-            }
-        }
-    });
 }
 
 /// S' N⁻¹ S from the factor of N. With `SHARED`, every lane takes the N of the lane [`PLAIN`].

@@ -131,17 +131,18 @@ fn specification(job: &Job<Spec>, first: &Directory, by: &[String]) -> Exhibit {
 }
 
 fn fit(spec: &Spec, table: &Table, by: &[String]) -> Exhibit {
-    let mut rows = Rows::of(table)
-        .columns(by)
-        .column_as("periods", "Dates")
-        .columns(["lags", "series", "relations"])
-        .column_as("spectral_radius", "Largest root")
-        .columns("shrinkage");
+    let mut rows = Rows::of(table).columns(by).column_as("periods", "Dates").columns([
+        "lags",
+        "series",
+        "relations",
+        "spectral_radius",
+        "shrinkage",
+    ]);
     if spec.bootstrap.replicates > 0 {
         rows = rows.columns(["unstable_draws", "failed_replicates"]);
     }
     let mut caption =
-        "Unit roots belong to the model. It is unstable if a root exceeds 1.0001.".to_owned();
+        "Unit roots make the spectral radius 1. Above 1.0001 the model is unstable.".to_owned();
     if table.rows() > GROUPS_SHOWN {
         caption += &format!(
             " The first {GROUPS_SHOWN} groups have exhibits of their own below. To see those of \

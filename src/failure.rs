@@ -59,7 +59,8 @@ impl From<Fault> for Failure {
     }
 }
 
-/// Someone is waiting at a terminal, and can run the same command again.
+/// How long to wait for the store when someone is at a terminal, and can run the same command
+/// again.
 pub(crate) const AT_A_TERMINAL: Duration = Duration::from_secs(30);
 /// As long as a coordinator waits by default.
 pub(crate) const IN_A_CLUSTER: Duration = Duration::from_secs(3600);

@@ -1,4 +1,4 @@
-//! The scheduler behind a lock, with the means to carry out its actions.
+//! Holds the scheduler behind a lock, feeds it events, and carries out the actions that it returns.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -17,7 +17,8 @@ use crate::{Timing, status};
 
 /// How many ended jobs, and how many incidents, status reports remember.
 const HISTORY: usize = 100;
-/// Rust's own code for a panic. Kubernetes and Slurm take 0 to 3 for the job's ending.
+/// Rust's exit code after a panic. Codes 0 to 3 would tell Kubernetes and Slurm that the job has
+/// ended.
 const PANICKED: i32 = 101;
 
 pub(crate) struct Hub {
@@ -33,7 +34,7 @@ pub(crate) struct Hub {
     state: Mutex<State>,
 }
 
-/// A job as those who wait for it see it.
+/// A handle by which callers wait for a job to end.
 #[derive(Clone)]
 pub(crate) struct Ticket {
     pub(crate) id: JobId,

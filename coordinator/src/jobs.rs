@@ -14,8 +14,8 @@ use crate::hub::{Hub, Ticket};
 use crate::scheduler::Event;
 
 const PROGRESS_INTERVAL: Duration = Duration::from_secs(1);
-/// A failure that is not recorded only means that a restart tries the job again, and the store is
-/// often what failed, so its waiters are not kept long.
+/// How long to retry recording a job's failure. It is short, because the store is often what
+/// failed, and an unrecorded failure only means that a restarted coordinator tries the job again.
 const FAILURE_PATIENCE: Duration = Duration::from_secs(1);
 
 #[derive(Debug, thiserror::Error)]
@@ -29,7 +29,7 @@ pub enum JobError {
 }
 
 impl Hub {
-    /// The job as the coordinator or else the store knows it. This starts nothing.
+    /// The job's ticket, from the coordinator's memory or else from the store. This starts nothing.
     pub(crate) async fn look_up(&self, id: &JobId) -> Result<Ticket, JobError> {
         if let Some((ticket, _)) = self.ticket(id) {
             return Ok(ticket);

@@ -88,7 +88,7 @@ fn incident(Incident { time, message }: &Incident) -> String {
     format!("<tr><td><time>{time}</time><td>{}", escape(message))
 }
 
-/// Others' text goes only between tags, never into an attribute.
+/// Escapes text from users and workers. It is safe between tags, but not inside an attribute.
 fn escape(text: &str) -> String {
     text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;")
 }

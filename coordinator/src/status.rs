@@ -47,7 +47,7 @@ pub fn summary(Progress { stage, done, tasks, seconds_left, .. }: &Progress) -> 
     format!("{stage}, {done} of {tasks} tasks{left}")
 }
 
-/// What its state leaves unsaid about a job.
+/// The detail to show beside a job's state, such as why it failed.
 pub fn remark(job: &JobStatus) -> Option<String> {
     let failures = || format!("failed groups or points: {}, listed in failures.csv", job.failures);
     job.cause.clone().or_else(|| (job.failures > 0).then(failures))
@@ -61,7 +61,7 @@ pub fn activity(worker: &WorkerStatus) -> &'static str {
     }
 }
 
-/// Others' text on one line, with nothing in it that a terminal would obey.
+/// Text from users or workers on one line, without control characters that a terminal would obey.
 pub fn printable(text: &str) -> String {
     text.replace(char::is_control, " ")
 }

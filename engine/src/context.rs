@@ -1,4 +1,5 @@
-//! What travels with each lease: which part of which job a plan is for.
+//! The context that is sent with each task, which tells a worker the job and the phase of the job
+//! that the task belongs to.
 
 use isard_shared::Key;
 use isard_shared::plan::{Plan, Stage};

@@ -1,4 +1,5 @@
-//! A job with everything that it reads, as the store holds it.
+//! A job's *definition*: its text, the jobs that it reads and the hashes of all their files, as the
+//! store holds them.
 
 use std::io::{self, Read};
 use std::time::UNIX_EPOCH;
@@ -17,7 +18,8 @@ use crate::{JobFile, JobText, Kinds};
 pub(crate) const BLOCK_BYTES: u64 = 8 << 20;
 const BLOCKS_AT_ONCE: usize = 4;
 
-/// A job, after the jobs whose results it reads.
+/// A job and all the jobs whose results it reads, which are its *members*. Each comes after those
+/// that it reads.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Definition {
     build: String,
@@ -93,7 +95,8 @@ impl Definition {
         })
     }
 
-    /// That of the job's last run if nothing in it failed, and else a new one.
+    /// The `attempt` for a new run: that of the job's last run if nothing in it failed, and
+    /// otherwise a new one.
     async fn next_attempt(&self, store: &Store) -> Result<u64, StoreError> {
         let id = self.id();
         let (request, outcome) =
@@ -191,7 +194,8 @@ impl StoredFile {
     }
 }
 
-/// No task can make again what a client uploaded.
+/// Marks the loss of an uploaded file as one that no task can repair, since only the client has the
+/// file.
 pub(crate) fn only_from_client(what: &str, error: StoreError) -> StoreError {
     match error {
         StoreError::Missing(_) | StoreError::Damaged(_) => StoreError::Unusable(format!(

@@ -1,8 +1,9 @@
 //! The contract of a kind that runs users' programs.
 //!
 //! A [step](crate::step::Step) belongs to one sweep point, and gives the same output every time. A
-//! program does neither: it is slow to start, so one start serves many points, and it may fail
-//! today and work tomorrow. Its kind gives an [`Evaluator`] in place of steps.
+//! user's program is different. It is slow to launch, so one launch, called a *start*, evaluates
+//! many points. And it may fail today and work tomorrow. Its kind therefore provides an
+//! [`Evaluator`] in place of steps.
 
 use isard_shared::Key;
 use isard_tables::Table;
@@ -35,7 +36,7 @@ pub trait Evaluator {
     ) -> Result<Answers, Fault>;
 }
 
-/// What one start is asked. Both fields have a row for each evaluation.
+/// The input of one start of the program. Both fields have a row for each evaluation.
 pub struct Evaluations {
     pub replicates: Vec<u32>,
     pub parameters: Table,

@@ -5,7 +5,7 @@ use std::fmt::Display;
 use isard_shared::StoreError;
 use isard_shared::task::TaskError;
 
-/// Split by what happens next.
+/// An error in a job. The variants differ in what the engine does next.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub enum Fault {
     /// The job or its data is wrong. The whole job stops, with exit code 2.

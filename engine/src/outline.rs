@@ -47,7 +47,8 @@ pub(crate) struct Declared {
     pub(crate) holds: ColumnType,
     /// The job chose its name.
     pub(crate) is_key: bool,
-    /// The first release lacked it, so it gives way to a key of the same name.
+    /// It was added after the first release, so it is left out if the job has a key of the same
+    /// name.
     pub(crate) is_addition: bool,
 }
 
@@ -132,7 +133,7 @@ pub(crate) struct TableOutline {
     pub(crate) parquet: bool,
 }
 
-/// Values that the report follows across a sweep: one line for each row that `only` selects.
+/// Values that the report charts against the swept keys: one line for each row that `only` selects.
 #[derive(Clone, Serialize)]
 pub(crate) struct Headline {
     pub(crate) table: &'static str,

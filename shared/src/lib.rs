@@ -1,4 +1,4 @@
-//! What coordinator and worker both speak: ids, plans, the store and logging.
+//! What the coordinator and the workers share: ids, plans, the store and logging.
 //!
 //! Like every library crate of this workspace, it serves the `isard` binary and is no public API.
 

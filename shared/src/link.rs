@@ -176,8 +176,9 @@ pub async fn store_identity(store: &Store) -> Result<String, StoreError> {
     Err(StoreError::Unavailable(format!("the store {} does not keep its name", store.url())))
 }
 
-/// A damaged identity can only be overwritten, so all who do that must write the same name. They
-/// take it from the first whole one of a series of records, none of which is ever overwritten.
+/// Chooses the name for a store whose identity is missing or damaged. Several processes may
+/// overwrite it at once, so they must agree: each takes the first undamaged one in a series of
+/// records that are never overwritten.
 async fn agreed_name(store: &Store) -> Result<Option<String>, StoreError> {
     const FOLDER: &str = "identities";
     let existing = store.list_records(FOLDER).await?;

@@ -1,4 +1,5 @@
-//! The line between a worker, which moves leases, and whatever computes them.
+//! The interface between a worker, which receives tasks and reports on them, and the executor that
+//! computes them.
 
 use std::sync::Arc;
 
@@ -13,7 +14,8 @@ pub struct Task<'a> {
     pub context: &'a [u8],
     pub stage: usize,
     pub index: u64,
-    /// The job has met damage, so an object's existence is no longer taken for its soundness.
+    /// The job has found a damaged object, so stored objects must be verified before they are
+    /// reused.
     pub must_verify: bool,
     pub core: &'a dyn Core,
     /// Counts the task's requests to the store.

@@ -115,7 +115,7 @@ struct Kept<'a> {
 #[derive(Default)]
 struct Claim {
     objects: BTreeSet<Key>,
-    /// It will refer to no others.
+    /// The list is complete: the job will not refer to further objects.
     is_whole: bool,
     is_forgotten: bool,
 }

@@ -1,8 +1,9 @@
 //! The `--out` folder: replaced whole, and never at the cost of a file that isard did not write.
 //!
-//! Results are staged, then swapped in with one rename. A folder that also holds other files cannot
-//! be swapped, so there the old results all go before the first new one comes, with `run.json`
-//! first out and last in, under a journal that lets the next run clear up after a crash.
+//! Results are written to a staging folder, which then replaces the old one by a single rename.
+//! That is impossible if the folder also holds other files. In that case all the old results are
+//! removed before the first new one is moved in. `run.json` is removed first and written last, and
+//! a journal lets the next run clean up after a crash.
 
 use std::collections::BTreeMap;
 use std::fs::{self, File};
@@ -131,7 +132,7 @@ impl Folder {
         }
     }
 
-    /// A result that someone has changed is theirs now.
+    /// Renames the result files that the user has edited, so that they are not overwritten.
     fn set_aside_edited(&self, old: &Written) -> io::Result<()> {
         for (name, hashes) in old {
             let path = self.path.join(name);
@@ -195,7 +196,7 @@ impl Folder {
     }
 }
 
-/// Other tools write a `run.json` with outputs too.
+/// Whether isard wrote this `run.json`, since other tools use that name too.
 fn is_isards(run: &Json) -> bool {
     run["job_file"].is_string() && run["tasks"]["reused"].is_u64()
 }

@@ -1,4 +1,5 @@
-//! Where results are written before they are published, and whose turn it is to publish.
+//! The staging folder in which results are written before they replace the old ones, and the lock
+//! by which two runs into one folder take turns.
 //!
 //! Runs on other machines may share these folders. On NFS a lock on a directory holds only on its
 //! own machine, and under some mount options so does a lock on a file. So every lock is on a file,

@@ -1,4 +1,4 @@
-//! What a server of either sort answers when it is asked for a source.
+//! The outcomes of a download that web servers and S3 have in common.
 
 use std::time::Duration;
 
@@ -20,11 +20,11 @@ pub(super) struct Download {
     pub(super) body: BoxStream<'static, Result<Bytes, Setback>>,
 }
 
-/// Each holds its cause, which may quote a key.
+/// A failed download. Each variant holds its cause, which may quote an API key.
 pub(super) enum Setback {
-    /// With the pause that the server asked for.
+    /// A temporary failure, with the pause that the server asked for.
     Passing(String, Option<Duration>),
-    /// The job names what the server will not give.
+    /// The server will not give this source, so the job must change.
     Refused(String),
     Failed(String),
 }

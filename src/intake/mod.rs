@@ -27,7 +27,8 @@ use crate::kinds::KINDS;
 const MOST_JOBS: usize = 200;
 const FILES_AT_ONCE: usize = 16;
 
-/// A job after the jobs that it reads, each with valid keys. No data has been read yet.
+/// A job and the jobs that it reads, in the order in which they run. Their keys are valid, but no
+/// data have been read yet.
 #[derive(Clone)]
 pub(crate) struct Jobs(Arc<Vec<Found>>);
 

@@ -1,4 +1,4 @@
-//! The files of a `program` job, which keep their paths under the job's folder and their run bits.
+//! Uploads the files of a `program` job, with their relative paths and execute permissions.
 
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Component, Path};

@@ -1,4 +1,4 @@
-//! A job's text as it may be stored and shown: the same lines, without the keys that they held.
+//! Removes API keys from a job's text before it is stored or shown, and keeps its line numbers.
 
 use std::collections::BTreeSet;
 use std::ops::Range;

@@ -1,4 +1,4 @@
-//! Telling keys from harmless text, in URLs, headers and comments.
+//! Tells API keys from harmless text, in URLs, headers and comments.
 //!
 //! Statistics offices take their API keys under many names, so the value of a URL's parameter or
 //! of a header counts as a key unless it is known to be harmless. `${NAME}` stands for a variable

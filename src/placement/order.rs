@@ -1,4 +1,5 @@
-//! What a platform is asked to start, and what it tells of that.
+//! What Kubernetes or Slurm is asked to start for a job (an [`Order`]), and what it reports as
+//! running (a [`Survey`]).
 
 use isard_shared::store::Address;
 use isard_shared::{JobId, Key};

@@ -1,4 +1,5 @@
-//! What two runs read, from their `run.json`: each input file beside its successor, and the jobs' keys.
+//! Compares the inputs of two runs from their `run.json`: pairs each file with its later release,
+//! and finds the job keys that changed.
 
 use std::collections::BTreeMap;
 

@@ -37,7 +37,7 @@ impl Timeline {
         self.frequency
     }
 
-    /// The position of one of its dates. A day without trading has that of the next with.
+    /// The position of one of its dates. A day without trading has that of the next trading day.
     pub fn position(&self, date: Period) -> i32 {
         match self.trading_days.is_empty() {
             true => date.index(),

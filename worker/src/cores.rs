@@ -25,7 +25,7 @@ struct State {
 #[derive(Default)]
 pub(crate) struct Handle {
     pub(crate) signal: Signal,
-    /// It is no longer handed back by a recall.
+    /// The task has gone too far to be returned when the coordinator recalls queued tasks.
     pub(crate) is_committed: AtomicBool,
 }
 
@@ -37,7 +37,7 @@ impl Cores {
         }
     }
 
-    /// Has the tasks that wait look at their signals.
+    /// Wakes the tasks that wait for a core, so that they check whether they were stopped.
     pub(crate) fn wake(&self) {
         let _state = self.state();
         self.changed.notify_all();

@@ -47,7 +47,7 @@ pub enum Location {
     File(PathBuf),
 }
 
-/// Why a worker gave up. It outlasts everything else.
+/// Why a worker gave up. After any other error it reconnects.
 #[derive(Debug, thiserror::Error)]
 pub enum WorkerError {
     #[error("{0}")]
@@ -160,7 +160,7 @@ impl Worker {
         }
     }
 
-    /// Returns whether the store's identity is news.
+    /// Reads the store's identity, and returns whether it differs from the one known before.
     async fn identify_store(&mut self) -> Result<bool, StoreError> {
         let Some(store) = &self.config.store else { return Ok(false) };
         let identity = link::store_identity(store).await?;

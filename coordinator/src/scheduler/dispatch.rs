@@ -1,4 +1,5 @@
-//! Handing tasks out: to free threads first, then ahead of need, and to a second worker if late.
+//! Hands tasks out to workers: first to idle threads, then as short tasks to queue on busy workers
+//! (prefetching), and last as second copies of tasks that are running late (stragglers).
 
 use std::ops::Bound::{Excluded, Unbounded};
 use std::time::Duration;
@@ -10,14 +11,17 @@ use super::pass::Handling;
 use super::worker::{Held, Worker};
 use super::{Action, Scheduler, WorkerId};
 
-/// How much work a thread may hold. Longer tasks hide a round trip without help.
+/// How much work may be queued for one thread. For longer tasks a round trip to the coordinator is
+/// negligible, so they are not prefetched.
 const PREFETCH_TIME: Duration = Duration::from_millis(250);
 const PREFETCH_PER_THREAD: u64 = 128;
-/// The same for the leases that a worker starts early, to hide several trips to a bucket.
+/// The same for a worker on S3, which starts queued tasks early so that their downloads overlap.
 const LOOKAHEAD_TIME: Duration = Duration::from_millis(1500);
-/// A prefetched lease that has waited this many times too long was misjudged, and blocks other jobs.
+/// A prefetched task is recalled once it has waited this many times longer than intended, since it
+/// blocks other jobs.
 const STUCK_FACTOR: u32 = 4;
-/// What a task is charged until its stage has finished one.
+/// The time that a task is assumed to take, for fair shares, until one task of its stage has
+/// finished.
 const FIRST_ESTIMATE: Duration = Duration::from_secs(1);
 /// A straggler has run this many times as long as its stage's typical task.
 const STRAGGLER_FACTOR: u32 = 3;
@@ -128,7 +132,8 @@ impl Scheduler {
         self.reindex(id);
     }
 
-    /// A thread that is still idle has nothing to run but what others have prefetched.
+    /// Asks busy workers to return prefetched tasks, if a thread is idle and nothing else is left
+    /// for it.
     pub(super) fn recall_for_idle_threads(&mut self) {
         if self.backlogged.is_empty() {
             return;
@@ -186,8 +191,9 @@ impl Scheduler {
 }
 
 impl Job {
-    /// How long a task of the open stage may take. A worker that looks ahead cannot wait a round
-    /// for the first measurement, so it goes by the plan's guess.
+    /// How long a task of the current stage is expected to take. Before one has been measured, a
+    /// worker that starts tasks early uses the plan's estimate, so as not to wait for that
+    /// measurement.
     fn estimate(&self, worker: &Worker) -> Duration {
         let planned = Duration::try_from_secs_f64(self.stage().seconds / self.pass.tasks as f64);
         let guess = planned.ok().filter(|_| worker.lookahead > 0);

@@ -1,4 +1,4 @@
-//! One job's way through its plans.
+//! The state of one running job: its current plan and stage, and its history of failures.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -14,7 +14,8 @@ use super::strike::{self, Strike};
 
 /// Far above real use, and still only a bitmap of 125 MB.
 const MAX_STAGE_TASKS: u64 = 1_000_000_000;
-/// One rewind mends all the damage that there is, so more mean that it keeps happening.
+/// How often a job may start over after finding a damaged object. One rewind repairs all the damage
+/// there is, so repeated rewinds mean that the store keeps damaging objects.
 pub(super) const MAX_REWINDS: u32 = 10;
 pub(super) const STRIKES_TO_QUARANTINE: usize = 3;
 pub(super) const STRIKES_TO_FAIL: usize = 6;
@@ -38,18 +39,18 @@ pub(super) struct Job {
     pub(super) runs_programs: bool,
     first_plan: Plan,
     pub(super) plan: Plan,
-    /// The contexts of the plans that it has had, which number them.
+    /// The context of each plan that the job has had. A plan's position here is its number.
     contexts: Vec<Vec<u8>>,
-    /// How often it was rewound.
+    /// How often the job has started over after finding a damaged object.
     pub(super) epoch: u32,
     pub(super) position: Position,
     pub(super) pass: Pass,
     pub(super) ledger: Ledger,
     /// For each task, the workers that died while they ran it.
     pub(super) strikes: BTreeMap<(Position, u64), Vec<Strike>>,
-    /// The bytes that each task of the open stage is thought to need.
+    /// The memory, in bytes, that each task of the current stage is thought to need.
     pub(super) appetite: u64,
-    /// Thread time that it has had, on the scheduler's fair clock.
+    /// The thread time that the job has received. The job with the least gets the next free thread.
     pub(super) served: Duration,
     pub(super) outage: Option<Outage>,
     pub(super) pace: Pace,
@@ -101,7 +102,7 @@ impl Job {
         &self.plan.stages[self.position.stage as usize]
     }
 
-    /// Whether the task belongs to the pass that is open.
+    /// Whether the task belongs to the job's current stage, and not to an earlier stage or run.
     pub(super) fn awaits(&self, task: TaskId) -> bool {
         (task.epoch, task.position) == (self.epoch, self.position)
     }
@@ -138,7 +139,8 @@ impl Job {
         }
     }
 
-    /// Starts over. Workers then find every sound object, and compute the others again.
+    /// Starts the job over. Workers then reuse every undamaged object, and compute the others
+    /// again.
     pub(super) fn rewind(&mut self, cause: &str, now: Duration) -> Option<Ending> {
         if self.epoch == MAX_REWINDS {
             return Some(Ending::Failed(format!(
@@ -156,7 +158,8 @@ impl Job {
         self.strikes.get(&(self.position, index)).map_or(0, Vec::len)
     }
 
-    /// Takes back a task that was not finished. Its strikes may call for more care than `handling`.
+    /// Takes back a task that was not finished. If workers have died under it, it may be handled
+    /// more cautiously than `handling` says.
     pub(super) fn release(&mut self, index: u64, handling: Handling) {
         let handling = match self.strikes_against(index) {
             0 => handling,

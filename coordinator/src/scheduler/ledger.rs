@@ -20,7 +20,8 @@ pub(crate) struct Report {
     pub(crate) result: Option<Result<Done, TaskError>>,
 }
 
-/// A stage's place in its job. Plans are numbered by their contexts, so it survives a rewind.
+/// Identifies a stage within its job. It stays the same if the job starts over, since plans are
+/// numbered by their contexts.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Position {
     pub(super) plan: u32,

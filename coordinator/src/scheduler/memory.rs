@@ -1,4 +1,5 @@
-//! Which workers have the memory for a stage's tasks, as learnt from the deaths of others.
+//! Decides whether a worker has enough memory for another task. A stage's need is estimated from
+//! the workers that died while running its tasks.
 
 use super::job::Job;
 use super::{Scheduler, WorkerId};

@@ -89,10 +89,10 @@ pub(crate) struct Scheduler {
     /// The workers with prefetched leases that have not been recalled.
     backlogged: BTreeSet<WorkerId>,
     threads: u64,
-    /// What the job that got the last lease had been served. No job lags behind it, so none can
-    /// save up a claim while it has nothing to run.
+    /// The thread time that the most recently served job had received. Every job is counted as
+    /// having had at least this much, so that none builds up credit while it has nothing to run.
     fair_clock: Duration,
-    /// Numbers runs and leases.
+    /// The counter from which runs and leases get their ids.
     serial: u64,
     actions: Vec<Action>,
 }

@@ -1,4 +1,5 @@
-//! One pass over one stage.
+//! The progress of one stage: which of its tasks are waiting, leased to a worker, or done. A job
+//! that starts over makes a new pass over each stage.
 
 use std::collections::{BTreeSet, VecDeque};
 use std::time::Duration;
@@ -32,10 +33,10 @@ pub(super) struct Pass {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Handling {
     Ordinary,
-    /// It was with a worker that died. It is never prefetched, so if that happens again there is no
-    /// doubt whether it was running.
+    /// A worker died while holding it. It is never prefetched again, so that after another death it
+    /// is certain that the task was running.
     Suspect,
-    /// It runs last, and alone on its worker.
+    /// Several workers have died while running it, so it runs last, and alone on its worker.
     Quarantined,
 }
 

@@ -10,7 +10,8 @@ use isard_shared::record::TaskCounts;
 use super::Scheduler;
 use super::job::Job;
 
-/// The most by which a later stage is taken to outlast its guess, however wrong this one's was.
+/// The time left is scaled by how wrong the plan's estimate has been so far, but for later stages
+/// by at most this factor.
 const WORST_GUESS: f64 = 10.0;
 
 pub(crate) struct JobView {

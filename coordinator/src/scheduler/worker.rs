@@ -44,7 +44,7 @@ pub(super) struct Held {
     pub(super) since: Duration,
     pub(super) estimate: Duration,
     pub(super) alone: bool,
-    /// The bytes that it is thought to need.
+    /// The memory, in bytes, that the task is thought to need.
     pub(super) appetite: u64,
 }
 
@@ -102,7 +102,8 @@ impl Worker {
         self.leases.remove(place).inspect(|held| self.backlog -= held.estimate)
     }
 
-    /// It is the worker that backs off, not the job, so one bad mount does not stall a cluster.
+    /// Pauses this worker after a store error. The job goes on, so one bad mount does not stall the
+    /// cluster.
     pub(super) fn rest(&mut self, now: Duration) {
         if self.resting_until.is_none() {
             self.last_rest = (self.last_rest * 2).clamp(FIRST_REST, LONGEST_REST);

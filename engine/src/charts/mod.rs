@@ -1,7 +1,7 @@
 //! `[[charts]]`: from a result table, through joins, a filter and expressions, to an exhibit.
 //!
-//! A chart is [opened](OpenChart::new) twice. Before anything is computed, that refuses what is
-//! wrong with its keys or files. In the job's last task it takes the table's rows, and is drawn.
+//! A chart is [opened](OpenChart::new) twice: before anything is computed, to refuse mistakes in
+//! its keys or files early, and again in the job's last task, to read the table's rows and draw it.
 
 mod draw;
 mod keys;

@@ -23,7 +23,7 @@ pub(crate) struct OpenChart<'a> {
     pub(super) boundaries: Option<(Boundaries, Vec<String>)>,
     /// The table's columns, and its rows that have yet to be joined and filtered.
     waiting: Table,
-    /// Or why there will be no chart.
+    /// The rows that have passed the filter, or the reason why the chart cannot be drawn.
     rows: Result<Table, String>,
 }
 

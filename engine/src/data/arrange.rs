@@ -1,4 +1,4 @@
-//! Giving rows their groups, units and dates, and putting them in order.
+//! Assigns each row its group, unit and date, drops the rows that lack one, and sorts the rest.
 
 use std::sync::Arc;
 
@@ -24,15 +24,15 @@ pub(super) enum Extent {
 /// The rows that were left out on the way to a frame.
 #[derive(Default)]
 pub(super) struct Losses {
-    /// By the job's wish.
+    /// Rows that the job itself excluded.
     pub(super) chosen: Vec<RowCount>,
-    /// For want of a key, by the key's name.
+    /// Rows that lacked a key, counted by the key's name.
     pub(super) keyless: Vec<RowCount>,
 }
 
 impl Frame {
-    /// Keys the rows of a plain frame, and drops those that lack a key. `merged_days` is an example of
-    /// different days that became one of its dates.
+    /// Assigns groups, units and dates to the rows, and drops those that lack one. `merged_days` is
+    /// an example, for a warning, of different days that were read as the same period.
     pub(super) fn arranged(
         self,
         selection: &Selection,
@@ -99,7 +99,7 @@ impl Frame {
         Ok(Self { context, all: Arc::new(all), kept: None })
     }
 
-    /// Puts the rows outside `from` and `to` out of sight.
+    /// Hides the rows outside `from` and `to`. Lags can still reach them.
     pub(super) fn trimmed(self, selection: &Selection, losses: &mut Losses) -> Result<Self, Error> {
         let Selection { from, to, .. } = *selection;
         if from.is_none() && to.is_none() {
@@ -122,7 +122,7 @@ impl Frame {
 }
 
 impl Rows {
-    /// Each row's series and date, or else two rows that share both.
+    /// Each row's series and date. The error is two rows that have the same series and date.
     fn calendar(&self, time: &[String]) -> Result<Calendar, [usize; 2]> {
         // Groups that are dates must not cut each series into single rows.
         let is_by_date = time.iter().all(|name| self.groups.get(name).is_some());

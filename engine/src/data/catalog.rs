@@ -1,4 +1,4 @@
-//! Where a job's files and tables come from.
+//! The trait that resolves a source's location to files, or to another job's table.
 
 use isard_tables::{Contents, Error, Table};
 

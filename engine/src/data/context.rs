@@ -1,11 +1,12 @@
-//! What the frames of one selection share: the meaning of names, and where rows came from.
+//! State that all the frames of one selection share: the job's `[columns]` and parameters, its
+//! warnings, and the file and row that each row came from.
 
 use std::sync::{Arc, Mutex, PoisonError};
 
 use indexmap::{IndexMap, IndexSet};
 use isard_tables::{Calendar, Column, Error, Expr, Frequency, FullDates, Scope, Table};
 
-/// Starts the names of the columns that travel with the rows and that no user can name.
+/// The prefix of internal columns, which accompany the rows but cannot be named in a job.
 pub(super) const HIDDEN: char = '\0';
 /// The part of its weight that a row keeps after crosswalks.
 pub(super) const SHARE: &str = "\0share";
@@ -101,7 +102,7 @@ impl Provenance {
     }
 }
 
-/// What some names rest on.
+/// What is needed to compute some named columns.
 pub(super) struct Needs<'a> {
     /// In the order of `[columns]`.
     pub(super) definitions: Vec<&'a (String, Expr)>,
@@ -110,12 +111,13 @@ pub(super) struct Needs<'a> {
 }
 
 impl Context {
-    /// How a user gets rid of a bad row.
+    /// The advice, for an error message, on how to exclude a bad row.
     pub(super) fn way_to_drop(&self) -> &'static str {
         if self.takes_filter { "leave the row out with `data.filter`" } else { "delete the row" }
     }
 
-    /// Takes from `[columns]` all but those that a source has ready made and could not compute.
+    /// Adopts the entries of `[columns]`, except those that a source already has as a column and
+    /// lacks the inputs to compute.
     pub(super) fn define(
         &mut self,
         columns: &IndexMap<String, String>,
@@ -153,7 +155,7 @@ impl Context {
         test(expression) || needs.definitions.iter().any(|(_, definition)| test(definition))
     }
 
-    /// Whether `expression` looks along its series, itself or through `[columns]`.
+    /// Whether `expression` takes a lag, a lead or the like, directly or through `[columns]`.
     pub(super) fn shifts(&self, expression: &Expr) -> bool {
         self.any(expression, Expr::shifts)
     }

@@ -71,7 +71,8 @@ pub(super) fn dates_in_two<'a>(
     Ok(dates.into_iter().zip(seasons).map(joined).collect())
 }
 
-/// Bare numbers count quarters or months, as their column's name says or else as their range does.
+/// Whether a column of plain numbers holds quarters or months, judged by its name or else by its
+/// range.
 fn frequency_of(name: &str, seasons: &[Option<i32>]) -> Frequency {
     match name.to_lowercase() {
         name if name.starts_with('q') => Frequency::Quarter,

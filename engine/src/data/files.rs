@@ -217,8 +217,8 @@ pub(super) fn as_labels<'a>(words: impl Iterator<Item = &'a str>) -> Column {
     words.map(label).collect::<Vec<Value>>().into()
 }
 
-/// A row for each file, and a column for each key of the folders such as `year=2019` that `pattern`
-/// leaves open.
+/// The partition keys in the files' paths, such as `year=2019`: a row for each file, and a column
+/// for each key that `pattern` does not fix.
 fn partitions(
     pattern: &str,
     files: &[&str],

@@ -49,12 +49,12 @@ impl fmt::Display for Group {
 
 /// The rows that a [`super::Selection`] asked for, sorted by group, unit and date if it has dates.
 ///
-/// Rows outside `from` and `to` are out of sight, but lags still reach them. Cloning is cheap.
+/// Rows outside `from` and `to` are hidden, but lags still reach them. Cloning is cheap.
 #[derive(Clone)]
 pub struct Frame {
     pub(super) context: Arc<Context>,
     pub(super) all: Arc<Rows>,
-    /// The rows of `all` that are in sight, unless all are.
+    /// The rows of `all` that are not hidden, or `None` if no row is.
     pub(super) kept: Option<Arc<[u32]>>,
 }
 
@@ -238,7 +238,8 @@ impl Frame {
         self.all.ungrouped
     }
 
-    /// The greatest common divisor of the gaps between dates, those out of sight included.
+    /// The greatest common divisor of the gaps between dates, including those outside `from` and
+    /// `to`.
     pub fn date_step(&self) -> u32 {
         let position = |date: Period| self.all.timeline.position(date);
         let gaps =
@@ -337,7 +338,7 @@ impl Frame {
         }
     }
 
-    /// The cells of the rows in sight, and the count of undefined ones that were forgiven.
+    /// The values on the rows that are not hidden, and how many undefined values were made missing.
     fn compute(&self, expression: &Expr, want: Want) -> Result<(Column, usize), Error> {
         // The rows out of sight need evaluating only if they can bear on those in sight.
         let spans_rows =

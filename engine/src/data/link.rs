@@ -1,4 +1,5 @@
-//! Joins and crosswalks: attaching another table's rows to ours.
+//! Joins and crosswalks. "Our" rows are those of the main table, which may arrive in batches, and
+//! "their" rows those of the table that is attached to it.
 
 use isard_tables::{Column, Error, Frequency, Index, Matches, Table, Unmatched};
 
@@ -195,7 +196,7 @@ impl Link {
         )))
     }
 
-    /// Spells each of our keys that has lost the leading zeros of its codes as its `partners` do.
+    /// Where our codes have lost their leading zeros, takes the spelling of their `partners`.
     fn restore_zeros(&self, table: &mut Table, partners: &[Option<u32>]) {
         for (name, theirs) in
             self.keys.iter().zip(&self.their_keys).filter(|key| key.1.as_numbers().is_none())

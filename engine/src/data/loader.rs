@@ -1,4 +1,4 @@
-//! A kind's one way to the users' data.
+//! The [`Loader`], through which every kind reads the users' data.
 
 use indexmap::{IndexMap, IndexSet};
 use isard_tables::{Error, FileReport};

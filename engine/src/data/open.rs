@@ -1,4 +1,5 @@
-//! One source, opened: its files or parts stacked, and then reshaped.
+//! Opens one source: stacks its files or parts, and then reshapes them by `wide`, `collapse` or
+//! `quarterly`.
 
 use indexmap::{IndexMap, IndexSet};
 use isard_tables::{Column, Error, FileReport, Frequency, FullDates, Period, ReadOptions, Table};
@@ -191,7 +192,7 @@ impl<'a> OpenSource<'a> {
         Ok(names.into_iter().collect())
     }
 
-    /// Why a column that the user expects may have no name.
+    /// A hint for an unknown-column error, if the file's header may have been misread.
     pub(super) fn doubt(&self) -> Option<String> {
         match &self.parts {
             Parts::Files(files) => Some(format!("In {}, {}", self.title(), files.doubt()?)),
@@ -230,7 +231,8 @@ impl<'a> OpenSource<'a> {
         Ok(piece.table)
     }
 
-    /// As [`OpenSource::read`], but full dates that were read as days still are.
+    /// As [`OpenSource::read`], but full dates are left as days, and not yet turned into longer
+    /// periods.
     fn read_piece(&mut self, wanted: &Wanted, number: usize) -> Result<Piece, Error> {
         let (keys, inputs) = (&self.source.keys, self.inputs(wanted)?);
         let mut pieces = match &mut self.parts {

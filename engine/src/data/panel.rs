@@ -290,7 +290,7 @@ impl Balancer<'_> {
         Ok(whole)
     }
 
-    /// The first date at which a unit's `rows` fall short, and how.
+    /// The first date at which a unit lacks a row or a value, and which it lacks.
     fn first_hole(&self, rows: &[usize], first: Period, last: Period) -> Option<(Period, String)> {
         let timeline = &self.frame.all.timeline;
         let calendar =

@@ -1,4 +1,5 @@
-//! Rows on their way from a source's files, and how several pieces become one.
+//! A [`Piece`] is the rows read from one file, or from one part of a stack. This module stacks
+//! pieces, and makes their dates and codes agree.
 
 use foldhash::HashMap;
 use indexmap::{IndexMap, IndexSet};
@@ -39,7 +40,7 @@ impl Piece {
         dates.iter().flatten().copied().filter(|date| date.frequency() == Frequency::Day)
     }
 
-    /// Gives every column's open days the coarsest frequency that fits them.
+    /// Converts each column of full dates that are still days to the lowest frequency that fits it.
     pub(super) fn settle_all_days(&mut self, warnings: &mut Vec<String>) {
         for name in Vec::from_iter(self.full_dates.keys().cloned()) {
             self.settle_days(&name, Period::coarsest_frequency(self.open_days(&name)), warnings);

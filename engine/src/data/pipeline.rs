@@ -320,7 +320,7 @@ fn respell(
     Ok(())
 }
 
-/// The columns of `header` that the selection rests on. A name that is nowhere is refused.
+/// The columns of `header` that the selection needs. A name that no source has is refused.
 fn wanted_columns(
     context: &Context,
     selection: &Selection,

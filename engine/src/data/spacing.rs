@@ -1,4 +1,5 @@
-//! How far apart the selected rows' dates are, beside how far their frequency says.
+//! Detects dates that are further apart than their frequency implies, such as annual series in a
+//! file of quarterly ones.
 
 use isard_tables::{Column, Expr, FullDates, Period, Table};
 

@@ -1,4 +1,5 @@
-//! The way from dates as models count them back to the user's own columns.
+//! Converts between the consecutive integers that models use for dates and the user's own time
+//! columns.
 
 use isard_tables::{Frequency, Period, Table, Timeline};
 use serde::{Deserialize, Serialize};

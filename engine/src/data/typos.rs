@@ -1,4 +1,5 @@
-//! Names and quoted words of a job that its data do not have.
+//! Finds likely typos in a job: column names, and quoted words in comparisons, that do not occur in
+//! its data.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -29,7 +30,7 @@ impl Sought {
         Self(sought)
     }
 
-    /// Strikes off the words that `table` has.
+    /// Removes the words that occur in `table`.
     pub(super) fn meet(&mut self, table: &Table) {
         for (name, words) in &mut self.0 {
             let Some(column) = table.get(name) else { continue };
@@ -72,7 +73,8 @@ pub(super) fn unknown_column(name: &str, expression: &Expr, known: &[&str]) -> E
     error
 }
 
-/// For what is no misspelling, where the nearest column would be the wrong advice.
+/// Advice for a name that is not a typo, such as another language's syntax, where suggesting the
+/// nearest column would mislead.
 fn translation(name: &str, known: &[&str]) -> Option<String> {
     if let Some((prefix, column)) = name.split_once('.')
         && known.contains(&column)

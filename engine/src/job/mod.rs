@@ -157,7 +157,8 @@ impl JobFile {
         self.sweep.axes.iter().map(|axis| axis.key.clone()).collect()
     }
 
-    /// How many distinct settings of the early keys the sweep has.
+    /// How many variants the sweep has: distinct settings of the keys that change the prepared
+    /// data.
     pub(crate) fn variants(&self) -> u64 {
         self.sweep.count_over(&self.early)
     }
@@ -258,7 +259,8 @@ impl JobFile {
         Ok(())
     }
 
-    /// Warns of entries that nothing uses, which may be keys that strayed from their section.
+    /// Warns of entries that nothing uses, which may be keys that were written in the wrong
+    /// section.
     pub(crate) fn idle_entries(&self) -> Vec<String> {
         let mut warnings = Vec::new();
         // A program gets every one of them.

@@ -25,7 +25,8 @@ enum End {
 }
 
 impl Strides {
-    /// Whether a range is of this sort, and not one of `steps` between any two numbers.
+    /// Whether a range steps through dates or whole numbers, as opposed to dividing an interval
+    /// into `steps`.
     pub(super) fn describes(range: &Map<String, Json>) -> bool {
         range.contains_key("every")
             || ["from", "to"].iter().any(|end| range.get(*end).is_some_and(Json::is_string))

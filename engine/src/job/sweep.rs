@@ -1,4 +1,5 @@
-//! `[sweep]`: the values of each swept key at each point, none of them stored point by point.
+//! `[sweep]`: computes each swept key's value from a point's number, so that no list of points is
+//! ever held.
 
 use std::collections::HashSet;
 
@@ -18,7 +19,7 @@ const MOST_POINTS: u64 = 20_000_000;
 /// The values of a range with `every` are held in memory.
 const MOST_STRIDES: u64 = 1_000_000;
 const FIXED_KEYS: [&str; 4] = ["kind", "sweep", "calibrate", "output.tables"];
-/// Digits kept of a range's values, so that the step from 0.1 to 0.5 is 0.3 and no neighbour of it.
+/// The significant digits kept of a range's values, so that halfway from 0.1 to 0.5 is exactly 0.3.
 const DIGITS: i32 = 14;
 
 /// A point's number is written in mixed radix: one digit for each list or stepped range, the last

@@ -1,5 +1,5 @@
-//! Reads the results of the first release. They are postcard, which is nothing but the order of
-//! these types' fields and variants, so nothing here may ever change.
+//! Reads the results of the first release. They are encoded with postcard, which records no names
+//! and relies on the order of these types' fields and variants. So nothing here may ever change.
 
 use isard_shared::Key;
 use isard_tables::{StoredCells, StoredColumn, StoredDate, StoredTable};
@@ -34,7 +34,7 @@ pub(super) fn sections(bytes: &[u8]) -> Result<Vec<manifest::Section>, Fault> {
     by_name(&decode::<Vec<Section>>(bytes)?)
 }
 
-/// Today's type, filled by the names of its fields and variants.
+/// Converts an old type to the current one, matching fields and variants by name.
 fn by_name<T: serde::de::DeserializeOwned>(old: &impl Serialize) -> Result<T, Fault> {
     ciborium::Value::serialized(old).and_then(|value| value.deserialized()).map_err(unreadable)
 }

@@ -1,4 +1,4 @@
-//! Runs of a result's rows, as any format gives them.
+//! Segments: consecutive rows of a result, decoded from any of its formats.
 
 use isard_shared::Key;
 use isard_tables::{Column, Table, Value};

@@ -1,4 +1,4 @@
-//! A sweep's warnings, of which each point may give one that differs only in its figures.
+//! Merges the warnings of a sweep's points that differ only in their numbers or dates.
 
 use indexmap::IndexMap;
 

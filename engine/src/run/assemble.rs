@@ -1,4 +1,5 @@
-//! Joins the drafts of a sweep's ranges into its layout, and checks what only the whole shows.
+//! Joins the drafts of all the ranges of a sweep into one layout, and makes the checks that need
+//! every point.
 
 use foldhash::HashSet;
 use indexmap::IndexSet;

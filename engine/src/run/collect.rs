@@ -1,4 +1,5 @@
-//! The task of a shard: compute its cheap sweep points, and gather the rows of all of them.
+//! The task that builds one shard of the result: it gathers the rows of its sweep points, and first
+//! computes the points that are too cheap to have tasks of their own.
 
 use std::sync::Arc;
 
@@ -19,7 +20,7 @@ use crate::results::{Labels, Segment, labelled, write_segments};
 use crate::step::{Delivery, Place, Places, Reader, Ref, decode, encode};
 use crate::{Fault, JobFile};
 
-/// A shard refers to a larger delivery, and does not copy it.
+/// A delivery with more cells than this is not copied into the shard, which only holds its key.
 const MOST_COPIED_CELLS: usize = 50_000;
 
 pub(super) fn collect(

@@ -1,4 +1,5 @@
-//! What `finish` needs to know of a shard, without its rows.
+//! A shard's *digest*: the summary of its tables, failures, warnings and charted values that
+//! `finish` reads in place of its rows.
 
 use bytes::Bytes;
 use foldhash::{HashMap, HashSet};
@@ -16,7 +17,7 @@ use crate::step::encode;
 
 const MOST_WARNINGS: usize = 200;
 const MOST_HEADLINES: usize = 12;
-/// So few are found sooner by a search than by their hash.
+/// Up to this many series, a linear search is faster than a hash table.
 const FEW_SERIES: usize = 32;
 
 #[derive(Default, Serialize, Deserialize)]
@@ -66,8 +67,7 @@ pub(super) struct Estimate {
 }
 
 impl Digest {
-    /// Several deliveries of a group fail for one cause when the step that they read does, so a
-    /// failure is listed once.
+    /// Records a failure once, although every delivery that reads a failed step reports it.
     pub(super) fn fail(&mut self, labels: Labels, cause: String) {
         let failure = Failure { labels, cause };
         if self.listed_failures.insert(encode(&failure)) {

@@ -1,4 +1,6 @@
-//! Plans a range of sweep points: validates each, and lists its tasks and its rows' shards.
+//! Plans one range of sweep points. It validates each point, and lists the tasks and the shards of
+//! result rows that they need. The outcome is a *draft*, which `assemble` joins with those of the
+//! other ranges.
 
 use std::ops::Range;
 
@@ -26,8 +28,9 @@ const FIRST_SHARD_POINTS: u64 = 8;
 const SECONDS_TO_COLLECT_A_DELIVERY: f64 = 2e-5;
 const SECONDS_TO_COLLECT_A_ROW: f64 = 1e-7;
 
-/// The ranges in which a sweep is planned. They grow, and their borders do not depend on the
-/// total, so that a longer sweep finds most of its shards done. A program has no steps to plan.
+/// The ranges of points that are planned separately. Later ranges are longer. Their boundaries do
+/// not depend on the number of points, so a longer sweep reuses most of a shorter one's shards. A
+/// program has no steps to plan.
 pub(super) fn ranges(file: &JobFile) -> impl Iterator<Item = Range<u64>> + use<> {
     let points = if file.runs_programs() { 0 } else { file.sweep.points() };
     let end = |start: u64| start + (start / 8).clamp(64, 2048);

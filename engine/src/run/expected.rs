@@ -1,4 +1,5 @@
-//! The tables of a whole sweep, gathered from its points' outlines, with clashing names settled.
+//! Merges the tables that each sweep point declares into those of the whole job, and resolves
+//! clashes between their columns and the job's own keys.
 
 use indexmap::IndexSet;
 use serde::{Deserialize, Serialize};

@@ -113,7 +113,8 @@ fn as_declared(tables: &mut [TableSchema], layout: &Layout) {
     tables.sort_by_key(|table| declared_at(&table.name).unwrap_or(usize::MAX));
 }
 
-/// What went wrong upstream shapes this result too, so it is told here again.
+/// Repeats the warnings and failures of the jobs that this one reads, since they affect its result
+/// too.
 fn inherit(
     upstream: &Results,
     warnings: &mut Vec<String>,

@@ -68,7 +68,8 @@ pub fn preview(
 }
 
 /// Adds every object that the job has written or may yet write, as far as it has been prepared.
-/// Says whether that is all of them: another build's plans cannot be followed.
+/// Returns whether that list is complete, which it is not for a job that another version of isard
+/// planned.
 pub fn objects_of(
     kinds: Kinds,
     store: &Store,

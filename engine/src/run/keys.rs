@@ -1,4 +1,5 @@
-//! The keys of a member's own objects. They follow from the definition, before anything runs.
+//! The store keys of one member job's layout and result. They are computed from the definition,
+//! before anything runs.
 
 use isard_shared::Key;
 
@@ -37,7 +38,7 @@ impl Keys {
         Self { inputs, layout, result: Key::of(&encode(&result)) }
     }
 
-    /// Of the list of the columns that a task of the stage `read` has parsed.
+    /// The key of the list of columns that a task of the stage `read` has parsed.
     pub(super) fn parsed(self, task: usize) -> Key {
         Key::of(&encode(&("parsed", self.layout, task)))
     }

@@ -1,4 +1,5 @@
-//! What planning leaves for workers: how a task's number leads to a sweep point and its steps.
+//! A job's *layout*: the stored outcome of planning, by which a worker finds the sweep point and
+//! the steps of a task from its number.
 
 use std::ops::Range;
 

@@ -1,4 +1,5 @@
-//! A definition's members, as a worker keeps them: the job, after the jobs whose results it reads.
+//! A worker's state for all the *members* of a definition: the submitted job, and the jobs whose
+//! results it reads.
 
 use isard_shared::{Key, Store};
 
@@ -53,7 +54,8 @@ impl Members {
         }
     }
 
-    /// Each table that a later member reads of this one, with the reader's name and its word for it.
+    /// Each of this member's tables that a later member reads, with the name of that member and the
+    /// name by which it refers to this one.
     pub(super) fn readers(&self, position: usize) -> impl Iterator<Item = (&str, &str, &str)> {
         self.sessions.iter().map(|session| &session.member).flat_map(move |reader| {
             reader.inputs.iter().filter_map(move |input| match input {

@@ -1,4 +1,5 @@
-//! Runs any kind's jobs: from a lease to the work behind it.
+//! Runs the tasks of a job of any kind. `docs/architecture.md` follows one job through these
+//! modules, and has a glossary.
 //!
 //! A job reads its data (`parsed`, `variants`), plans its sweep points (`draft`, `tasks`) into a `layout`
 //! (`assemble`), runs the kind's own stages, gathers their rows into shards (`collect`), and

@@ -1,4 +1,5 @@
-//! From a lease to its task, and from a plan's last task to the next plan.
+//! The entry point for a worker: finds the work that a leased task stands for and runs it. The last
+//! task of a plan also returns the job's next plan.
 
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
@@ -19,7 +20,8 @@ use crate::{Definition, Fault, Kinds};
 /// A job stays in a worker's memory until it has had no task for this long.
 const IDLE_TIME: Duration = Duration::from_secs(30);
 const CACHE_BYTES: usize = 128 << 20;
-/// A small task spends about this many times as long on a bucket as on its CPU.
+/// How many extra tasks each thread starts early on S3, where a small task waits about this many
+/// times as long as it computes.
 const LOOKAHEAD: usize = 7;
 
 /// The [`Executor`] of real jobs.

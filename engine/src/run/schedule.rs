@@ -1,4 +1,5 @@
-//! A member's tasks in stages, and those of a wave's members side by side.
+//! Arranges a job's tasks in stages for the coordinator. Chained jobs that do not read each other
+//! share their stages, and so run in parallel.
 
 use isard_shared::plan::Stage;
 
@@ -97,7 +98,8 @@ impl Schedule {
         Self { stages }
     }
 
-    /// The stages, and one more task to end the plan unless a single `finish` does.
+    /// The stages as the coordinator sees them. A plan must end in a single task, so one is added
+    /// unless the last stage is a single `finish`.
     pub(super) fn shapes(&self) -> Vec<Stage> {
         let is_planning = self.stages.last().is_some_and(|last| last.role == Role::Plan);
         let last = if is_planning { "lay out" } else { "join" };

@@ -1,4 +1,5 @@
-//! One member of a job, as a worker keeps it between tasks. Each piece is loaded when first needed.
+//! What a worker remembers of one member job between its tasks. Each piece is loaded when first
+//! needed.
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -21,7 +22,8 @@ use crate::{Fault, JobFile, Member};
 /// Planned points are kept up to this many steps, so that a point of many tasks is planned once.
 const PLANNED_STEPS: usize = 200_000;
 const PLANNED_POINTS: usize = 64;
-/// A grid this small gives each point its own tasks, which keeps reuse at its finest.
+/// In a sweep of up to this many points, each point has its own tasks, so that each can be reused
+/// separately.
 const FEW_POINTS: u64 = 32;
 const CHEAP_SECONDS: f64 = 0.05;
 
@@ -42,7 +44,8 @@ pub(super) struct Point<'a> {
     pub(super) prepared: &'a Prepared,
     pub(super) slices: &'a Arc<Places>,
     pub(super) planner: Planner,
-    /// Its shard computes it in memory, and its steps are no tasks.
+    /// The point is so quick that the task of its shard computes it in memory, and its steps get no
+    /// tasks.
     pub(super) is_cheap: bool,
 }
 

@@ -1,4 +1,4 @@
-//! Which of a job's rows one task collects.
+//! A *shard* is the range of a job's result rows that one task collects.
 
 use std::ops::Range;
 

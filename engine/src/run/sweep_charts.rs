@@ -16,7 +16,8 @@ const LINE_POINTS: u64 = 200;
 const HEAT_MAP_SIDE: u64 = 40;
 const DRAWN_POINTS: u64 = 512;
 
-/// Cuts through one point of the sweep: the best, or else the first.
+/// Charts that vary one or two swept keys, and hold the others at an anchor point: the best, or
+/// else the first.
 pub(super) struct SweepCharts<'a> {
     sweep: &'a Sweep,
     anchor: u64,

@@ -8,13 +8,14 @@ use isard_shared::Key;
 
 use crate::step::{OpenPack, Place, Places, Planner};
 
-/// Up to this many quick steps in a stage stay tasks of their own, which keeps reuse at its finest.
+/// Up to this many quick steps in a stage each get their own task, so that each can be reused
+/// separately.
 const FEW_STEPS: usize = 16;
 const QUICK_SECONDS: f64 = 0.05;
 /// A usual pack has this much work, or else this many steps.
 const PACK_SECONDS: f64 = 0.1;
 const PACK_STEPS: f64 = 64.0;
-/// What a step and a task cost, whatever they compute.
+/// The overhead of a step and of a task, whatever they compute.
 const STEP_SECONDS: f64 = 5e-5;
 const TASK_SECONDS: f64 = 5e-4;
 
@@ -24,7 +25,7 @@ pub(super) struct PointTasks {
     pub(super) tasks: Vec<PlannedTask>,
     /// Positions in the planner's steps.
     steps: Vec<usize>,
-    /// Of the outputs that are not simply whole objects.
+    /// The places of the outputs that are packed, or read in parts.
     pub(super) places: Arc<Places>,
 }
 

@@ -87,7 +87,7 @@ pub(super) fn prepare(
     Ok(std::iter::once(encode(&stored)).chain(prepared).collect())
 }
 
-/// Adds the reports that are news.
+/// Adds the reports of files that are not listed yet.
 pub(super) fn list_files(listed: &mut Vec<FileReport>, reports: &[FileReport]) {
     for report in reports {
         if listed.len() < MOST_LISTED_FILES && !listed.contains(report) {

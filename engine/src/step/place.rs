@@ -23,8 +23,9 @@ pub(crate) enum Place {
 
 /// A pack that is being filled.
 ///
-/// A value ends its pack by the luck of its own key. So where a pack ends does not depend on the
-/// values before it, and a change in one group leaves the packs of the others as they were.
+/// Whether a value ends its pack is decided by its own key, which is a hash, as in content-defined
+/// chunking. So the boundaries do not depend on the values before, and a change in one group leaves
+/// the packs of the others as they were.
 #[derive(Default)]
 pub(crate) struct OpenPack {
     keys: Vec<Key>,
@@ -32,17 +33,18 @@ pub(crate) struct OpenPack {
 }
 
 impl OpenPack {
-    /// Bad luck makes a pack no heavier than this many usual ones.
+    /// A pack is closed at this many times the usual size, even if no key has ended it.
     const HEAVIEST: f64 = 3.0;
 
-    /// Adds a value that is `weight` of a usual pack, and says whether it is the last.
+    /// Adds a value whose size is the share `weight` of a usual pack. Returns whether it ends the
+    /// pack.
     pub(crate) fn add(&mut self, key: Key, weight: f64) -> bool {
         self.keys.push(key);
         self.weight += weight;
         key.as_fraction() < weight || self.weight >= Self::HEAVIEST
     }
 
-    /// Notes its values' places, and returns its key unless it is empty. It is then empty.
+    /// Records where its values are, empties the pack, and returns its key unless it had no values.
     pub(crate) fn close(&mut self, places: &mut Places) -> Option<Key> {
         let keys = Some(std::mem::take(self).keys).filter(|keys| !keys.is_empty())?;
         let pack = Key::of(&encode(&("pack", &keys)));

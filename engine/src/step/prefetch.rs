@@ -1,4 +1,4 @@
-//! Asks a bucket for a task's inputs many at a time, ahead of the reads that need them.
+//! Downloads a task's inputs from S3 in parallel, before the task reads them.
 
 use std::ops::Range;
 

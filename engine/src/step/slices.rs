@@ -1,4 +1,4 @@
-//! Where `prepare` puts what steps will read.
+//! Stores *slices*: the pieces of prepared data, usually one for each group, that steps read.
 
 use std::cell::RefCell;
 

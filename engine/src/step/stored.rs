@@ -66,7 +66,8 @@ impl<T> std::fmt::Debug for Ref<T> {
     }
 }
 
-/// An output that later steps read piecemeal: draws by range of cells, say, under a checkpoint.
+/// An output whose parts later steps can read separately. For example, the head is a sampler's
+/// checkpoint, and each part holds the draws of some quantities.
 pub struct Parts<Part, Head = ()> {
     pub head: Head,
     pub parts: Vec<Part>,

@@ -1,4 +1,4 @@
-//! Holds a result's tables against what their kind declared.
+//! Checks a result's tables against the columns and types that their kind declared.
 
 use isard_tables::Column;
 

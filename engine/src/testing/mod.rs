@@ -1,4 +1,5 @@
-//! For the kinds' tests: whole jobs run in memory, and held to the contract of a kind.
+//! Support for the kinds' tests: runs whole jobs in memory, and checks them against the contract of
+//! a kind.
 
 mod assertions;
 mod declared;

@@ -1,4 +1,5 @@
-//! Notices logs where a method needs levels, which no check of the values alone can.
+//! Warns of an expression that seems to be in logs where a method needs levels. That cannot be told
+//! from the values alone.
 
 use std::fmt::Display;
 

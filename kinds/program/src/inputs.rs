@@ -109,7 +109,8 @@ fn write_csv(path: &Path, table: &Table) -> io::Result<()> {
     writer.flush()
 }
 
-/// Unlike a result's Parquet, it has integers, since generators refuse any other seed.
+/// Unlike a result's Parquet file, this has integer columns, since random number generators need an
+/// integer seed.
 fn write_parquet_points(path: &Path, points: &Table) -> Result<(), ParquetError> {
     let is_count = |name: &str| POINT_COLUMNS.contains(&name);
     let field = |name: &str| {

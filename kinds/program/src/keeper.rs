@@ -1,4 +1,5 @@
-//! A small process between a worker and a command, which sees to it that nothing outlives either.
+//! The *keeper*: a small supervisor process between a worker and a user's command. It makes sure
+//! that the command does not outlive the worker, and that its children do not outlive the command.
 //!
 //! The keeper is this binary, started again. Its standard input is a pipe that only the worker
 //! holds open, so it closes however the worker ends, even by SIGKILL. The keeper then kills the
@@ -21,12 +22,13 @@ use serde::{Deserialize, Serialize};
 /// The first argument of a keeper. The command follows.
 pub(crate) const FLAG: &str = "--keep-program";
 const STDERR_BYTES: usize = 2000;
-/// For a process that cannot be found, and still holds the command's standard error.
+/// How long to wait for the command's standard error to close, in case a process that could not be
+/// found and killed still holds it.
 const STDERR_PATIENCE: Duration = Duration::from_secs(2);
 const BUSY_ATTEMPTS: usize = 100;
 const PAUSE: Duration = Duration::from_millis(10);
 
-/// The worker has let go of the pipe.
+/// Set once the worker has closed its end of the pipe.
 static ABANDONED: AtomicBool = AtomicBool::new(false);
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
@@ -143,7 +145,8 @@ fn wait_for(command: Pid) -> Ending {
     }
 }
 
-/// Each that dies leaves its own children to us, until there are none.
+/// Kills the adopted orphans. The children of each are then adopted in turn, so this repeats until
+/// there are none.
 fn kill_orphans() {
     while let Ok(reaped) = wait(WaitOptions::NOHANG) {
         if reaped.is_some() {

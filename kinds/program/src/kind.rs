@@ -1,4 +1,5 @@
-//! The kind itself: what is prepared for a program, and one start of it.
+//! Implements `Kind` and `Evaluator` for `program`: prepares each group's rows, and launches the
+//! command for a batch.
 
 use std::io::Read;
 
@@ -19,7 +20,7 @@ use crate::{exhibits, process, results};
 
 /// Raise it with any change to what a command is given, or to how its results are read.
 const CONVENTION: u32 = 1;
-/// Every start writes them all.
+/// The limit on `program.files`, all of which are written out for every launch of the command.
 const MOST_FILE_BYTES: u64 = 1 << 30;
 
 pub(crate) struct Program;

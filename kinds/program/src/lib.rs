@@ -1,8 +1,8 @@
 //! The kind `program`: a user's command, run for each group, sweep point and replicate.
 //!
-//! The engine decides which evaluations share a start, and what is kept. This crate makes one
-//! start: `inputs` fills a fresh folder, `process` runs the command there under a `keeper`, and
-//! `results` reads what it left.
+//! The engine decides which evaluations share one launch of the command, called a *start*, and what
+//! is cached. This crate performs a start: `inputs` fills a fresh folder, `process` runs the
+//! command there under a `keeper`, and `results` reads the tables that it wrote.
 
 mod cells;
 mod exhibits;

@@ -1,4 +1,4 @@
-//! The worker's side of one start: the command's environment, its time limit and its ending.
+//! The worker's side of running a command: its environment, its time limit, and how it ended.
 
 use std::io::{self, Read};
 use std::os::unix::process::{CommandExt, ExitStatusExt};

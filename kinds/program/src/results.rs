@@ -10,7 +10,7 @@ use isard_tables::{Column, Table, read_result};
 use crate::cells;
 use crate::inputs::{POINT, RESULTS};
 
-/// Of one start.
+/// The most bytes of results from one launch of the command.
 const MOST_BYTES: u64 = 256 << 20;
 const MOST_TABLES: usize = 100;
 const LONGEST_NAME: usize = 100;
@@ -127,7 +127,7 @@ fn counts_rows(column: &Column) -> bool {
     counts_from(0) || counts_from(1)
 }
 
-/// Says whose each row is.
+/// Finds the evaluation that each row belongs to.
 fn assign(
     name: String,
     mut table: Table,

@@ -1,4 +1,5 @@
-//! What an econometrician sees of the model: gaps between the regions, and their exact moments.
+//! The differences between the two regions, which are what an econometrician observes, and their
+//! exact moments.
 
 use ndarray::{Array2, ArrayView2, Axis, arr2, aview1, s};
 use serde::{Deserialize, Serialize};

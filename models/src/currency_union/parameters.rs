@@ -1,4 +1,4 @@
-//! What the economy is made of.
+//! The model's parameters.
 
 use serde::{Deserialize, Serialize};
 

@@ -42,7 +42,7 @@ impl NestedFit {
         self.factor.solve_upper(self.coordinates.view())
     }
 
-    /// (X'X)⁻¹.
+    /// (X'X)⁻¹, the bread of a sandwich variance.
     pub(super) fn bread(&self) -> Array2<f64> {
         self.factor.inverse()
     }

@@ -1,4 +1,4 @@
-//! The variation behind ψ, as binned scatters.
+//! Binned scatter plots of the variation that identifies the slope ψ.
 
 use serde::{Deserialize, Serialize};
 

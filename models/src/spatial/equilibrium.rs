@@ -1,4 +1,4 @@
-//! The equilibrium conditions, and the step that leads to them.
+//! The equilibrium conditions, and the fixed-point iteration that solves them.
 
 use super::{Allocation, Equilibrium, LogFundamentals, Openness, Parameters};
 use crate::fixed_point::aligned::{parts, parts_mut};

@@ -1,4 +1,5 @@
-//! What is read off an allocation: remoteness, its slopes, and the sources of inequality.
+//! Statistics of an allocation: remoteness, the slopes on it, and the decomposition of the welfare
+//! gap.
 
 use std::ops::Range;
 

@@ -67,7 +67,7 @@ impl Openness {
         self.pairs.places
     }
 
-    /// The least precision that is worth asking for.
+    /// The lowest precision that saves time at this number of places.
     pub(super) fn thrift(&self) -> Precision {
         if self.pairs.places > CACHED_PLACES { Precision::Rough } else { Precision::Exact }
     }

@@ -14,7 +14,7 @@ const NOISES: usize = 64;
 /// What the forward pass leaves for the backward one, for one observation.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Filtered {
-    /// ln y² less its component's mean: a noisy reading of h.
+    /// ln y² less the mean of its mixture component: a noisy observation, or *reading*, of h.
     reading: Lanes,
     precision: Lanes,
     /// The variance of a(t) given a(t + 1) and the readings up to t.

@@ -21,7 +21,7 @@ pub(super) fn of_series(series: usize) -> &'static str {
     SERIES[series % SERIES.len()]
 }
 
-/// From values to shades.
+/// A colour scale, which maps values to shades.
 pub(super) struct Ramp {
     pub(super) ruler: Ruler<'static>,
     stops: &'static [u32],

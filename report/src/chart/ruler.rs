@@ -1,4 +1,4 @@
-//! From values to places along an axis, and the ticks that label it.
+//! The scale of an axis: maps values to positions along it, and chooses its ticks.
 
 use isard_tables::exhibit::Scale;
 use isard_tables::{Frequency, Period};
@@ -9,7 +9,7 @@ use crate::number::{exact_decimals, fixed, scientific, significant};
 /// Values are held within this, so that no difference between two overflows.
 const LARGEST: f64 = 1e300;
 
-/// A range of a scale.
+/// The range of values that an axis covers, on a linear, logarithmic or other scale.
 #[derive(Clone, Debug)]
 pub(super) struct Ruler<'a> {
     pub(super) scale: &'a Scale,
@@ -88,7 +88,8 @@ impl<'a> Ruler<'a> {
         [self.start, self.end].map(|end| self.bend(end))
     }
 
-    /// The value in the units in which the scale is even.
+    /// Transforms a value so that the axis is linear in it: on a logarithmic scale, takes its
+    /// logarithm.
     pub(super) fn straighten(&self, value: f64) -> f64 {
         let value = value.clamp(-LARGEST, LARGEST);
         if *self.scale == Scale::Log { value.max(0.0).ln() } else { value }

@@ -13,7 +13,8 @@ use super::names::object_name;
 use super::{REQUESTS_AT_ONCE, Store, StoreError, absent_as_none, damaged};
 use crate::Key;
 
-/// The least that is asked for of an object's start. It holds the places of 340 parts.
+/// The fewest bytes that are requested from the start of an object. They hold the offsets of 340
+/// parts.
 const SHORTEST_PREFIX: u64 = 16 << 10;
 
 impl Store {

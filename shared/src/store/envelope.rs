@@ -1,4 +1,5 @@
-//! The frame around everything stored: a version, and parts that can be read and checked singly.
+//! The file format of everything in the store: a version, and parts that can each be read and
+//! verified alone.
 //!
 //! ```text
 //! "ISARD\0"  version: u16  parts: u64          header

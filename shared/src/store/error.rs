@@ -6,7 +6,7 @@ use std::io;
 const UNREACHABLE: &str = "is unreachable";
 const LONGEST_QUOTE: usize = 300;
 
-/// Split by what the caller does next.
+/// A failure of the store. The variants differ in what the caller should do next.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum StoreError {
     /// Compute it, or upload it, again.
@@ -87,7 +87,7 @@ const BAD_KEYS: [&str; 5] = [
 ];
 const WRONG_REGION: [&str; 3] =
     ["AuthorizationHeaderMalformed", "IllegalLocationConstraintException", "PermanentRedirect"];
-/// These blame the request by their status, yet the same request may succeed later.
+/// Error codes whose HTTP status blames the request, although the same request may succeed later.
 const PASSING: [&str; 7] = [
     "BadDigest",
     "IncompleteBody",

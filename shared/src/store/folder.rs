@@ -25,7 +25,8 @@ pub type Owner = (u32, u32);
 #[derive(Debug)]
 pub(super) struct SharedFolder {
     files: LocalFileSystem,
-    /// Who gets what this process creates, if it is root and the folder is someone else's.
+    /// The user who is given the files that this process creates, if it is root and the folder
+    /// belongs to someone else.
     heir: Option<Owner>,
 }
 

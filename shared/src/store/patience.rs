@@ -1,4 +1,5 @@
-//! Waiting out a store that is down, for work that no coordinator would try again.
+//! Retries while the store is down, for work such as a client's uploads, which no coordinator would
+//! retry.
 
 use std::time::{Duration, Instant};
 
@@ -12,9 +13,9 @@ const FOR_AN_ANSWER: Duration = Duration::from_secs(5);
 /// How long work is repeated while the store is unavailable.
 #[derive(Clone, Copy, Debug)]
 pub struct Patience {
-    /// With a server that answers, and says that it is failing or full.
+    /// How long to retry if the server answers that it is failing or full.
     failing: Duration,
-    /// With one that does not answer.
+    /// How long to retry if the server does not answer.
     unreachable: Duration,
 }
 

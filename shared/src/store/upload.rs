@@ -17,10 +17,12 @@ const LARGEST_SINGLE_REQUEST: usize = 2 * PIECE_BYTES;
 /// A request's time limit runs while it shares the link with the others. At 5 MB a second, all
 /// of these bytes take 13 s.
 const BYTES_IN_FLIGHT: usize = 64 << 20;
-/// A written object stays in the cache if it is this small. Of a larger one, its parts' places do.
+/// A written object stays in the cache if it is this small. Of a larger one, only the offsets of
+/// its parts stay.
 const LARGEST_KEPT: usize = 1 << 20;
 
-/// One for the process, since it stands for the machine's link.
+/// Limits the bytes being uploaded. The whole process shares it, as it shares the machine's network
+/// link.
 static LINK: Semaphore = Semaphore::const_new(BYTES_IN_FLIGHT);
 
 impl Store {
@@ -53,8 +55,8 @@ impl Store {
         writes.buffer_unordered(REQUESTS_AT_ONCE).try_collect().await
     }
 
-    /// For an object whose writers may differ: writes it unless a whole one is there, and says
-    /// whether these parts are the ones that stand.
+    /// Writes an object unless an undamaged one exists, for objects whose content may differ
+    /// between writers. Returns whether the stored object is this one.
     pub async fn put_new(&self, key: Key, parts: Vec<Bytes>) -> Result<bool, StoreError> {
         let name = object_name(key);
         let payload = sealed(&name, parts.clone());

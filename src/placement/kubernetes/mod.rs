@@ -27,7 +27,7 @@ pub(super) use options::Options;
 use pods::{is_active, trouble};
 
 const TIMEOUT: Duration = Duration::from_secs(30);
-/// A few show what ails them all.
+/// How many Pods are listed. A few are enough to show why all are failing.
 const PODS_LISTED: u32 = 50;
 
 impl Options {

@@ -1,4 +1,5 @@
-//! What a whole column says about its frequency, and about the order of day and month.
+//! Infers from a whole column the frequency of its dates, and whether the day or the month comes
+//! first.
 
 use serde::{Deserialize, Serialize};
 
@@ -150,7 +151,7 @@ impl DateEvidence {
                 || coarsest(self.months) == Frequency::Month)
     }
 
-    /// Whether the frequency of the dates is worked out from their days, and not spelled.
+    /// Whether the cells are full dates, such as `2001-10-01`, whose frequency has to be inferred.
     pub(crate) fn has_full_dates(&self) -> bool {
         self.months | self.firsts != 0
     }

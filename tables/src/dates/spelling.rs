@@ -1,4 +1,4 @@
-//! What one cell says by itself.
+//! Parses one cell as a date, as far as is possible without the rest of its column.
 
 use super::months::month_named;
 use crate::{Frequency, Period};

@@ -48,8 +48,9 @@ impl Calendar {
         self.entries.chunk_by(|a, b| a.series == b.series)
     }
 
-    /// A row of each series in which no two dates are `steps` periods apart, if that is so of all
-    /// series, or because its dates are evenly spaced at another step.
+    /// One row of each series in which no two dates are `steps` periods apart, so that a lag finds
+    /// nothing. A series counts only if all series are like that, or if its dates are evenly spaced
+    /// at another step.
     pub fn out_of_step(&self, steps: i32) -> Vec<usize> {
         let partners = self.shifted(steps);
         let is_alone =

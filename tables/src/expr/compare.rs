@@ -81,7 +81,8 @@ fn each_cell<'a>(column: &'a Column, mut test: impl FnMut(Cell<'a>) -> f64) -> V
     }
 }
 
-/// A cell with the readings that it may take to meet a cell of another kind.
+/// A cell, with the other ways to read it (as a number or a date) when it is compared with a cell
+/// of another type.
 struct Cell<'a> {
     key: Key<'a>,
     /// Empty unless it is text.

@@ -245,8 +245,8 @@ impl Scope<'_> {
     }
 }
 
-/// A number with more digits than arithmetic keeps would match its neighbours among long codes. So
-/// against such codes it stands for its digits as typed, and is refused if it was not typed.
+/// Makes a number comparable with codes that are too long for an `f64`, which would match several
+/// of them. A literal stands for its digits as typed, and a computed number is refused.
 fn as_long_code<'v>(part: &Expr, value: Evaluated<'v>, other: &Column) -> Outcome<'v> {
     let is_digits = |word: &str| word.bytes().all(|byte| byte.is_ascii_digit());
     let is_long =

@@ -1,7 +1,8 @@
 //! Cells that have no value, and why.
 //!
-//! A fault travels with its row and is refused only if it reaches the result, so that
-//! `if(x > 0, log(x), 0)` is sound, and so is a bad cell in a row that nothing uses.
+//! An error such as the log of zero is recorded for its row, and is reported only if that row's
+//! value reaches the result. So `if(x > 0, log(x), 0)` is accepted, and so is a bad cell in a row
+//! that nothing uses.
 
 use std::fmt;
 

@@ -184,8 +184,8 @@ fn swollen() -> io::Error {
     ))
 }
 
-/// Holds the part of a gzip file that has been read to the limit, so that a bomb is refused at its
-/// start, before its rows fill memory.
+/// A gzip decoder that applies the limit on unpacked size as it reads, so that a decompression bomb
+/// is refused before its rows fill memory.
 struct Gunzip<R> {
     /// `Take` counts down the bytes that go in.
     decoder: flate2::read::MultiGzDecoder<io::Take<R>>,

@@ -94,7 +94,7 @@ impl Reader {
         self.parsed().map_or(Ok(()), |parsed| parsed.fill(requests.collect()))
     }
 
-    /// Why the names may not be the ones that the user has in mind.
+    /// A hint for an unknown-column error, if the header may have been misread.
     pub fn doubt(&self) -> Option<&str> {
         self.doubt.as_deref()
     }
@@ -181,7 +181,7 @@ impl Reader {
         self.report.clone()
     }
 
-    /// Only formats that spell their numbers are worth a cache.
+    /// Only formats that hold numbers as text are slow enough to parse to be worth caching.
     fn parsed(&self) -> Option<ParsedFile<'_>> {
         self.scan.number_format(*self.header.positions.first()?)?;
         Some(ParsedFile {

@@ -67,7 +67,7 @@ pub(super) struct Opening {
     /// The empty columns to the left of the table, which are no part of it.
     pub(super) margin: usize,
     pub(super) report: FileReport,
-    /// Why the header may be no header.
+    /// A reason to suspect that the row taken for the header is not one.
     pub(super) doubt: Option<String>,
 }
 

@@ -1,4 +1,4 @@
-//! Numbers that agencies write in place of no value.
+//! Detects placeholders such as -999, which agencies write for a missing value.
 
 /// As the Census Bureau's API has them.
 const CENSUS: [f64; 6] = [

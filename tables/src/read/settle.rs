@@ -1,4 +1,4 @@
-//! Finding the dates, flags and missing cells in a column of text.
+//! Infers the type of a column that was read as text: finds its dates, flags and missing cells.
 
 use std::ops::ControlFlow;
 use std::sync::Arc;
@@ -18,7 +18,7 @@ use crate::{Column, Error, FullDates, Period, Value};
 /// What programs write for a missing name.
 const NO_NAMES: [&str; 7] = ["NA", "N/A", "#N/A", "<NA>", "NaN", "nan", "NULL"];
 
-/// Decides for one column, from all that it has seen of it.
+/// Infers one column's type, from all the cells that it has seen so far.
 #[derive(Clone)]
 pub(super) struct Settler {
     format: NumberFormat,

@@ -1,7 +1,8 @@
-//! Which evaluations share a start of the program.
+//! Divides a program's evaluations into batches, each of which is one launch of the program.
 //!
-//! A batch is a rectangle of one group's sweep points by replicates. Its borders do not depend on
-//! how many replicates or Sobol points there are, so asking for more keeps every full batch.
+//! A batch covers a range of sweep points and a range of replicates, for one group. Its boundaries
+//! do not depend on how many replicates or Sobol points there are, so asking for more reuses every
+//! full batch.
 
 use std::ops::Range;
 

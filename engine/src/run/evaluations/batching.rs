@@ -1,4 +1,4 @@
-//! The tasks of a job of evaluations, as its layout holds them.
+//! Numbers the batches and shards of a `program` job, for its layout.
 
 use std::ops::Range;
 

@@ -1,4 +1,5 @@
-//! The task of one batch: start the program, and split a start that fails.
+//! The task of one batch: launches the program and, if it fails, halves the batch to find the
+//! evaluations at fault.
 
 use std::collections::BTreeMap;
 
@@ -12,7 +13,7 @@ use crate::step::Reader;
 
 /// A job stops if this many evaluations, spread over it, all fail.
 const TRIALS: u64 = 8;
-/// Of one batch, however it was split.
+/// The most result cells of one batch, however it was split.
 const MOST_CELLS: usize = 200_000_000;
 
 /// Settles the batch of this number, and says whether the store had it settled already.
@@ -134,8 +135,9 @@ fn absorb(answers: &mut Answers, more: Answers) -> Result<(), Fault> {
     }
 }
 
-/// Ends the job if its first start answered nothing, and neither do single evaluations from all
-/// over it. Those are spread out since one group, or one corner of a grid, often has no solution.
+/// Stops a job whose program does not work at all: its first launch gave no answer, and neither do
+/// single trial evaluations. The trials are spread over the whole job, since it is common for just
+/// one group, or one corner of a grid, to have no solution.
 ///
 /// The first task does this while the others go on, so a sound job never waits for a trial.
 fn stop_unless_it_works(first: &BatchTask, started: &Started) -> Result<(), Fault> {

@@ -1,5 +1,5 @@
-//! From stored rounds to result rows: in the order of sweep point, group and replicate, whatever
-//! the batches were, and led by those keys.
+//! Turns the stored answers of batches into result rows, sorted by sweep point, group and
+//! replicate, with those keys as their first columns.
 
 use std::collections::BTreeSet;
 use std::ops::Range;
@@ -20,7 +20,7 @@ use crate::results::{Segment, TableSchema, write_segments};
 use crate::run::digest::Digest;
 use crate::step::encode;
 
-/// Of the rounds that one task puts in order.
+/// The most bytes of stored answers that one task sorts.
 const MOST_BYTES: usize = 2 << 30;
 
 /// The object of the shard that has these sweep points.

@@ -1,4 +1,5 @@
-//! Plans a job of evaluations: its stretches of sweep points, and their batches.
+//! Plans a `program` job: finds the runs of sweep points that can share a batch, and counts their
+//! batches.
 
 use isard_shared::Store;
 

@@ -1,4 +1,5 @@
-//! What the store keeps of a batch: its answers for good, and its failures for one run.
+//! Stores a batch's results as *rounds*, so that answers are kept for good but failures are retried
+//! by the next run.
 //!
 //! A batch's first round holds the answers of the evaluations that succeeded, and the failures of
 //! the rest. A later run adds a round for those that failed. No round is ever replaced, so when a
@@ -19,7 +20,8 @@ pub(super) struct Round {
     pub(super) answers: Answers,
 }
 
-/// A batch's rounds, up to the one that settles it for this run if there is one.
+/// A batch's stored rounds, up to the one after which this run has nothing left to try, if there is
+/// one.
 pub(super) struct Rounds {
     batch: Key,
     run: Key,

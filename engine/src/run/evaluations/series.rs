@@ -1,4 +1,4 @@
-//! Rows with the evaluations that wrote them, and their means over replicates.
+//! Averages a program's results over replicates, for `[calibrate]` and the sweep's charts.
 
 use std::borrow::Cow;
 
@@ -10,7 +10,7 @@ use crate::data::Group;
 use crate::evaluator::REPLICATE;
 use crate::run::digest::{Estimate, Series};
 
-/// Of a table's columns and groups, that the charts of a sweep may follow.
+/// The most combinations of a table's columns and groups that a sweep's charts draw.
 const MOST_SERIES: usize = 12;
 
 /// Its fields are in the order in which results are sorted.

@@ -1,4 +1,5 @@
-//! From a batch to the job at its sweep points, and to its stored rounds.
+//! Finds the job's settings at a batch's sweep points, and from those the keys of the batch's
+//! stored rounds.
 
 use std::collections::BTreeSet;
 use std::ops::Range;

@@ -1,8 +1,10 @@
-//! A chain as a run of steps, each continuing from the checkpoint of the one before.
+//! Runs a Markov chain as a sequence of steps, each continuing from the checkpoint of the one
+//! before.
 //!
-//! No step of a chain knows `sweeps` or `burn`, so changing them leaves its steps' names alone. A
-//! step therefore records draws in the burn-in too. Where what it recorded is not just what is
-//! kept, as in the step where the burn-in ends, that one stretch is run again on the side.
+//! No step depends on `sweeps` or `burn`, so changing those reuses the stored steps. A step
+//! therefore records draws during the burn-in too. If the draws that a step recorded are not
+//! exactly those to keep, as in the step where the burn-in ends, that stretch is run again as a
+//! separate step.
 
 use std::iter::StepBy;
 use std::ops::RangeInclusive;

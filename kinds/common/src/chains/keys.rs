@@ -91,7 +91,7 @@ impl Schedule {
         Ok(Self { chains, sweeps, burn, thin, burn_moves })
     }
 
-    /// Refuses to run so many fits that their sweeps pass the limit of one.
+    /// Refuses a job whose fits together have more sweeps than one fit may have.
     pub fn check_fits(&self, key: &str, fits: usize) -> Result<(), Fault> {
         let sweeps = fits * self.chains * self.sweeps;
         let complaint = format!(

@@ -1,4 +1,4 @@
-//! What the largest R-hat says of a run, in the words that warnings and reports share.
+//! The thresholds for R-hat, and the wording of the verdict that warnings and reports share.
 
 /// The bound of Vehtari and others (2021).
 pub(super) const MIXED: f64 = 1.01;

@@ -24,8 +24,8 @@ const CELLS_IN_PART: usize = 256;
 const VALUES_IN_STEP: usize = 2_000_000;
 const POINTS_IN_TRACE: usize = 200;
 
-/// Stands in a cell that a draw lacks. Like R's `NA` it is a NaN of its own, which tells it from the
-/// NaN of an overflow.
+/// Marks a value that a draw lacks. Like R's `NA` it is a NaN with a special payload, which tells
+/// it from the NaN of an overflow.
 pub const DROPPED: f64 = f64::from_bits(0x7ff8_0000_0000_d809);
 
 fn is_dropped(value: f64) -> bool {
@@ -73,7 +73,7 @@ pub struct Pool<Number, Head> {
     length: usize,
 }
 
-/// What the draws of some cells come to.
+/// The posterior summaries of some cells.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Summaries {
     pub cells: Vec<Summary>,

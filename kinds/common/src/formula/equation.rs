@@ -31,7 +31,7 @@ pub struct Product {
     pub origins: Vec<String>,
     /// Whether it comes from `i()`, whose coefficients are charted against their levels.
     pub is_profile: bool,
-    /// A dummy's name, in the stretches between which its levels go.
+    /// The fixed parts of a dummy's name, between which its levels are inserted.
     pub(super) name: Vec<String>,
 }
 

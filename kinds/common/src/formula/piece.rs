@@ -1,4 +1,4 @@
-//! A stretch of a formula that knows where it stands, so that errors can point at it.
+//! A substring of a formula that remembers its position, so that error messages can point at it.
 
 use std::fmt::Display;
 
@@ -83,7 +83,7 @@ impl<'a> Piece<'a> {
         cuts.chain([self.end]).map(piece).collect()
     }
 
-    /// The function and what its brackets hold, if the piece ends with its first bracket's partner.
+    /// The function's name and its arguments, if the whole piece is one call.
     pub(super) fn as_call(&self) -> Option<(&'a str, Self)> {
         let mut brackets = self.outer_characters().filter(|(_, c)| matches!(c, '(' | ')'));
         let ((open, _), (close, _)) = (brackets.next()?, brackets.next()?);

@@ -11,7 +11,8 @@ use super::shifts::{Bindings, MAX_DEPTH, MAX_TERMS, too_many_terms};
 
 pub(super) const STEPWISE: [&str; 4] = ["sw", "sw0", "csw", "csw0"];
 
-/// A term whose dummies are not settled yet, since that depends on the other terms.
+/// A term for which it is not yet decided whether its factors omit a level, since that depends on
+/// the other terms.
 #[derive(Clone)]
 pub(super) struct Draft {
     product: Product,
@@ -239,7 +240,7 @@ fn quoted(piece: Piece) -> Option<String> {
     isard_tables::Expr::parse(piece.text()).ok()?.as_quoted().map(str::to_owned)
 }
 
-/// Refuses what other programs' formulas know, with what to write for the same model.
+/// Refuses the formula syntax of other programs, and says how to write the same model here.
 pub(super) fn refuse_foreign(piece: Piece) -> Result<(), Error> {
     let text = piece.text();
     let advice = match (piece.as_call(), &piece.split('^')[..]) {

@@ -30,7 +30,7 @@ pub(super) struct Pairs {
 /// One code's shares of others, by their position among the sorted codes.
 type Shares = BTreeMap<u32, f64>;
 
-/// Where each source has got to.
+/// Each source code's shares of the codes that the links so far lead to.
 struct Position {
     /// The codes that can be reached, sorted.
     codes: Column,

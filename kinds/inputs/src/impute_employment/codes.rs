@@ -25,7 +25,7 @@ impl Code {
         bare(&self.padded)
     }
 
-    /// More than that of any code that holds it.
+    /// Its depth in the hierarchy, which exceeds that of each of its ancestors.
     pub(super) fn depth(&self) -> usize {
         if self.digits().is_empty() { 0 } else { 1 + self.ancestors.len() }
     }

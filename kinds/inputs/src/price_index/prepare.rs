@@ -31,7 +31,8 @@ pub(super) struct Place {
     pub(super) dates: usize,
 }
 
-/// A quote that is refused once its line is whole. Rows are not kept, so it is looked up again.
+/// An invalid quote, found only when its whole line has been read. Row numbers are not kept, so the
+/// file is read again to name its row.
 struct Flaw {
     category: u32,
     line: u32,

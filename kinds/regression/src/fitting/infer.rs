@@ -1,4 +1,4 @@
-//! From a fit to all that is said about it: errors, tests, diagnostics and saved tables.
+//! Inference on a fit: standard errors, tests, diagnostics, and the tables of `model.save`.
 
 use isard_engine::Fault;
 use isard_engine::step::{Delivery, Reader, Ref, Step};
@@ -38,7 +38,7 @@ pub(crate) struct Infer {
 #[derive(Serialize)]
 pub(crate) struct Jackknife(pub(super) Infer);
 
-/// Rows that planning already knows, or the cause of a failure that it does.
+/// A step that only delivers what planning already knows: some rows, or the cause of a failure.
 #[derive(Serialize)]
 pub(crate) struct Settled(pub(crate) Result<Delivery, String>);
 

@@ -1,5 +1,5 @@
-//! An order of rows that depends on their content alone, so that neither a slice's name nor the
-//! rounding of its sums depends on the order of the file.
+//! Sorts a slice's rows by their content, so that neither its hash nor the rounding of its sums
+//! depends on the order of the file.
 
 use std::cmp::Reverse;
 

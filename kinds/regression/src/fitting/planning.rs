@@ -17,7 +17,7 @@ use super::slice::{ErrorInputs, Size, Slice};
 use super::tables::Reporting;
 use super::variance::Variance;
 
-/// The keys that affect only what is said about a fit.
+/// The keys that affect only inference, and not the fit.
 const AFTER_THE_FIT: [&str; 4] = ["model.errors", "model.small_sample", "output.level", "tests."];
 
 /// What `prepare` stored for one fit.
@@ -27,7 +27,8 @@ pub(crate) struct StoredSlice {
     pub(crate) error_inputs: Option<Ref<ErrorInputs>>,
     pub(crate) labels: Option<Ref<Labels>>,
     pub(crate) size: Size,
-    /// No fewer than there are in the first way of clustering; without one, the rows.
+    /// An upper bound on the number of clusters in the first dimension. Without clusters, the
+    /// number of rows.
     pub(crate) clusters: usize,
 }
 

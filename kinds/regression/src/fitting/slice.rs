@@ -27,7 +27,7 @@ pub(crate) struct ColumnNames {
     pub(crate) profiles: Vec<Profile>,
 }
 
-/// An `i()` term whose levels are numbers or dates.
+/// An `i()` term whose levels are numbers or dates, which the report draws as an event study.
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Profile {
     pub(crate) term: String,

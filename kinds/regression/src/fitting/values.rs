@@ -1,4 +1,5 @@
-//! One term, fixed effect or cluster on every row of a frame, and its columns in one group.
+//! Evaluates one term, fixed effect or cluster on every row of a frame, and builds its columns of
+//! the design matrix for one group.
 
 use isard_common::formula::{Atom, Coding, Product};
 use isard_engine::data::Frame;

@@ -15,7 +15,7 @@ use super::values::{
     AbsentLevel, Values, count_missing, drop_missing, numbers, numbers_or_dates, pick,
 };
 
-/// A slice, with what lines up with its rows but must not affect its name.
+/// One group's slice, with further data on its rows that must not enter the slice's hash.
 pub(crate) struct Cut {
     pub(crate) slice: Slice,
     pub(crate) error_inputs: ErrorInputs,
@@ -64,8 +64,8 @@ pub(crate) fn single_equation<Spec>(
     equation.map_err(|error| Fault::key("model.formula", format!("is wrong: {error}")))
 }
 
-/// `equation`, read again by `parse` if a step of the frame's dates is not one period. It gives the
-/// formula's warnings too.
+/// `equation`, parsed again by `parse` if the frame's dates are more than one period apart, which
+/// changes what `l(x)` means. It also reports the formula's warnings.
 pub(crate) fn equation_on(
     frame: &Frame,
     equation: &Equation,

@@ -1,4 +1,5 @@
-//! A job's `errors` as a step holds them: checked, and with lags and cutoffs worked out.
+//! The job's `errors` key in the form that a step holds: validated, and with its lags and cutoffs
+//! evaluated.
 
 use isard_common::formula::{Bindings, ErrorForm, ErrorSpec};
 use isard_engine::Fault;

@@ -31,7 +31,8 @@ impl Slice {
     }
 }
 
-/// All that a sweep over β and the truncation leaves unchanged.
+/// The step that builds the part of the estimator that a sweep over β or the truncation leaves
+/// unchanged.
 #[derive(Serialize)]
 pub(super) struct Arrange {
     pub(super) slice: Slice,

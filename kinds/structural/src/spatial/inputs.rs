@@ -189,7 +189,8 @@ impl OnPairs<'_> {
         Ok(least)
     }
 
-    /// For costs: checks them, and warns of a rate that stands for a factor, as 0.2 for 1.2.
+    /// Checks trade costs, and warns of one that looks like a rate where a factor is needed, as 0.2
+    /// for 1.2.
     pub(super) fn check_costs(&self) -> Result<Option<String>, Fault> {
         let least = self.check()?;
         Ok((least < 1.0).then(|| {
@@ -201,7 +202,7 @@ impl OnPairs<'_> {
         }))
     }
 
-    /// For distances: says so in plain words if two places have none between them.
+    /// Refuses two places that are zero miles apart.
     pub(super) fn refuse_neighbours(&self) -> Result<(), Fault> {
         for destinations in self.pairs.blocks() {
             let block = self.block(&destinations);

@@ -1,4 +1,4 @@
-//! How far each place is from other people, and which people count.
+//! Remoteness: how far each place is from the population of the others.
 
 use isard_engine::Fault;
 use isard_models::spatial::{self as model, Allocation};

@@ -1,4 +1,5 @@
-//! Finds series that draw on later dates, which flatter forecasts from earlier origins.
+//! Finds series that use later dates, which make forecasts from earlier origins look better than
+//! they would have been.
 
 use isard_engine::data::{Expr, Frame, Loader};
 

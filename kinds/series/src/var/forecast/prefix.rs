@@ -1,4 +1,5 @@
-//! The start of a sample, named so that later data do not change the name.
+//! The part of a sample up to a forecast origin, identified by a hash that does not change when
+//! later dates are added.
 
 use isard_engine::step::{Ref, encode};
 use serde::{Deserialize, Serialize, Serializer};

@@ -17,7 +17,7 @@ const KEY: &str = "forecast.conditions";
 /// Their covariance matrix is factored in every replicate.
 const MAX_CONDITIONS: usize = 2000;
 
-/// The conditions that bind one group.
+/// The conditions that apply to one group.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Scenario {
     /// Each series is a position in the group's [`SeriesNames`]. By step and then by series, so
@@ -88,8 +88,9 @@ impl Written {
 }
 
 impl Conditions {
-    /// The scenario of each group, in whose `SeriesNames` are the series that may be bound. A
-    /// condition passes over a group that lacks its unit, but is refused if it binds none.
+    /// The scenario of each group, whose `SeriesNames` list the series that can be conditioned on.
+    /// A condition is skipped in a group that lacks its unit, but is refused if it applies to no
+    /// group.
     pub(crate) fn scenarios(
         &self,
         loader: &mut Loader,

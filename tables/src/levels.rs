@@ -6,6 +6,7 @@ use foldhash::HashMap;
 
 use crate::Column;
 use crate::column::Cells;
+use crate::multiples::{ROUNDER, are_multiples, extremes};
 
 /// Each row's place among the sorted distinct values of one or more columns.
 ///
@@ -23,8 +24,15 @@ impl Levels {
     pub const MISSING: u32 = u32::MAX;
 
     pub fn of(column: &Column) -> Self {
+        if let Some(levels) = column.as_numbers().and_then(Self::of_whole_numbers) {
+            return levels;
+        }
         let mut levels = match &column.0 {
-            Cells::Numbers { values, .. } => Self::of_numbers(values),
+            Cells::Numbers { values, .. } => {
+                // Adding zero makes −0 and 0 one value.
+                let bits = |value: &f64| (!value.is_nan()).then(|| (value + 0.0).to_bits());
+                Self::hashed(values.iter().map(bits))
+            }
             Cells::Periods(periods) => Self::hashed(periods.iter().copied()),
             Cells::Text(texts) if texts.words().len() <= 4 * texts.codes.len() => {
                 Self::indexed(texts.words().len(), texts.codes.iter().map(|&code| code as usize))
@@ -86,23 +94,36 @@ impl Levels {
         })
     }
 
-    /// Whole numbers in a narrow range, as codes and years are, need no hashing.
-    fn of_numbers(values: &[f64]) -> Self {
-        let (mut low, mut high, mut whole) = (f64::INFINITY, f64::NEG_INFINITY, true);
-        for &value in values {
-            low = if value < low { value } else { low };
-            high = if value > high { value } else { high };
-            whole &= f64::from(value as i32) == value || value.is_nan();
+    /// Whole numbers in a narrow range, as codes and years are, need neither hashing nor sorting.
+    fn of_whole_numbers(values: &[f64]) -> Option<Self> {
+        let [low, high] = extremes(values);
+        if !(low.abs() < 1e15
+            && high - low <= 4.0 * values.len() as f64
+            && are_multiples(values, 0))
+        {
+            return None;
         }
-        if whole && low <= high && high - low <= 4.0 * values.len() as f64 {
-            let slot = |&value: &f64| match value.is_nan() {
-                true => usize::MAX,
-                false => (value - low) as u32 as usize,
-            };
-            Self::indexed((high - low) as usize + 1, values.iter().map(slot))
-        } else {
-            Self::hashed(values.iter().map(|value| (!value.is_nan()).then(|| value.to_bits())))
+        let slot = |value: &f64| match value.is_nan() {
+            true => Self::MISSING,
+            false => (value + (ROUNDER - low)).to_bits() as u32,
+        };
+        let mut codes: Vec<u32> = values.iter().map(slot).collect();
+        let mut slots = vec![Self::MISSING; (high - low) as usize + 1];
+        for (row, &code) in codes.iter().enumerate().rev() {
+            if let Some(first_row) = slots.get_mut(code as usize) {
+                *first_row = row as u32;
+            }
         }
+        let examples: Vec<u32> =
+            slots.iter().copied().filter(|&row| row != Self::MISSING).collect();
+        if examples.len() < slots.len() {
+            let used = slots.iter_mut().filter(|row| **row != Self::MISSING);
+            used.zip(0..).for_each(|(slot, level)| *slot = level);
+            for code in &mut codes {
+                *code = slots.get(*code as usize).copied().unwrap_or(Self::MISSING);
+            }
+        }
+        Some(Self { codes, examples })
     }
 
     /// Numbers slots by first appearance; those beyond `slots` are missing.
@@ -163,6 +184,15 @@ mod tests {
         assert_eq!(levels.codes, [2, 3, Levels::MISSING, 1, 0, 3]);
         assert_eq!(column.take(&levels.examples), vec!["99", "01001", "1001", "x"].into());
         assert_eq!(levels.first_repeat(), Some((1, 5)));
+    }
+
+    #[test]
+    fn whole_numbers_may_have_gaps_holes_and_a_negative_zero() {
+        for zero in [0.0, -0.0] {
+            let levels = Levels::of(&vec![5.0, f64::NAN, 0.0, -2.0, 5.0, zero].into());
+            assert_eq!(levels.codes, [2, Levels::MISSING, 1, 0, 2, 1]);
+            assert_eq!(levels.examples, [3, 2, 0]);
+        }
     }
 
     proptest! {

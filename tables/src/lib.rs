@@ -9,6 +9,7 @@ pub mod exhibit;
 mod expr;
 mod join;
 mod levels;
+mod multiples;
 mod period;
 mod read;
 mod stored;

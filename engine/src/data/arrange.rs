@@ -180,7 +180,10 @@ fn drop_keyless(
     let mut dropped = Vec::new();
     for (name, column) in keys {
         let before = rows.len();
-        dropped.extend(rows.extract_if(.., |row| column.is_missing(*row as usize)));
+        let is_filled = |numbers: &[f64]| numbers.iter().fold(true, |all, it| all & !it.is_nan());
+        if !column.as_numbers().is_some_and(is_filled) {
+            dropped.extend(rows.extract_if(.., |row| column.is_missing(*row as usize)));
+        }
         RowCount::add(keyless, name, before - rows.len());
     }
     dropped

@@ -6,6 +6,7 @@
 use bytes::Bytes;
 
 use crate::Column;
+use crate::multiples::{ROUNDER, are_multiples, extremes, scale};
 
 // The first byte says how the rest is encoded.
 const NUMBERS: u8 = 1;
@@ -15,9 +16,6 @@ const POSTCARD: u8 = 2;
 const MULTIPLES: u8 = 3;
 
 const MOST_PLACES: u8 = 6;
-/// Adding this to a smaller number rounds it to a whole one, which is then in the sum's low bits.
-/// Unlike a cast, that vectorises on every CPU.
-const ROUNDER: f64 = (3_u64 << 51) as f64;
 
 pub(super) fn encode(column: &Column) -> Bytes {
     let Some(numbers) = column.as_numbers().filter(|_| !column.is_logical()) else {
@@ -62,22 +60,11 @@ impl Multiples {
     /// With the distance from the least multiple to the greatest, if four bytes can hold it.
     fn find(numbers: &[f64]) -> Option<(Self, u32)> {
         let mut places = 0;
-        let (mut lows, mut highs) = ([f64::INFINITY; 4], [f64::NEG_INFINITY; 4]);
         // Whatever is a multiple of one power of ten is one of the next, while it is small.
         for block in numbers.chunks(1024) {
             places = (places..=MOST_PLACES).find(|&places| are_multiples(block, places))?;
-            let mut widen = |numbers: &[f64]| {
-                for ((low, high), &number) in lows.iter_mut().zip(&mut highs).zip(numbers) {
-                    *low = if number < *low { number } else { *low };
-                    *high = if number > *high { number } else { *high };
-                }
-            };
-            let (fours, rest) = block.as_chunks::<4>();
-            fours.iter().for_each(|four| widen(four));
-            widen(rest);
         }
-        let least = (lows.into_iter().fold(f64::INFINITY, f64::min) * scale(places)).round();
-        let most = (highs.into_iter().fold(f64::NEG_INFINITY, f64::max) * scale(places)).round();
+        let [least, most] = extremes(numbers).map(|extreme| (extreme * scale(places)).round());
         let fits = least.abs() < 1e14 && (0.0..f64::from(u32::MAX)).contains(&(most - least));
         fits.then_some((Self { places, least }, (most - least) as u32))
     }
@@ -101,20 +88,6 @@ impl Multiples {
         };
         cells.as_chunks().0.iter().map(number).collect()
     }
-}
-
-fn scale(places: u8) -> f64 {
-    10_u32.saturating_pow(places.into()).into()
-}
-
-/// Whether dividing a whole number gives back each number, to the bit, or it is missing.
-fn are_multiples(numbers: &[f64], places: u8) -> bool {
-    let scale = scale(places);
-    let difference = |&number: &f64| {
-        let restored = (number * scale + ROUNDER - ROUNDER) / scale;
-        if number.is_nan() { 0 } else { restored.to_bits() ^ number.to_bits() }
-    };
-    numbers.iter().map(difference).fold(0, |all, bits| all | bits) == 0
 }
 
 fn laid_out<const SIZE: usize>(

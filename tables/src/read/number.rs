@@ -103,11 +103,9 @@ impl NumberFormat {
     }
 
     /// As [`NumberFormat::read_plain`] for the first `length` of eight bytes, without a branch for
-    /// each digit or for the sign: those vary from row to row, and would be mispredicted. Also says
-    /// whether the number has a decimal mark.
+    /// each digit or for the sign: those vary from row to row, and would be mispredicted.
     #[inline(always)]
-    pub(super) fn read_short(&self, window: [u8; 8], length: usize) -> Option<(f64, bool)> {
-        const ONES: u64 = 0x0101_0101_0101_0101;
+    pub(super) fn read_short(&self, window: [u8; 8], length: usize) -> Option<f64> {
         let minus = usize::from(window[0] == b'-');
         let (word, size) = (u64::from_le_bytes(window) >> (8 * minus), length.wrapping_sub(minus));
         let is_code = (size > 1) & (word as u8 == b'0') & ((word >> 8) as u8).is_ascii_digit();
@@ -115,12 +113,9 @@ impl NumberFormat {
             return None;
         }
         let signed = |number: f64| f64::from_bits(number.to_bits() | (minus as u64) << 63);
-        // The digits' values, with the last in the top byte and zeros before the first.
-        let bytes = (word ^ (ONES * 0x30)) << (64 - 8 * size);
-        // The top bit of each byte that is above 9.
-        let others = (((bytes & (ONES * 0x7f)) + ONES * 0x76) | bytes) & (ONES * 0x80);
+        let (bytes, others) = digit_values(word, size);
         if others == 0 {
-            return Some((signed(eight_digits(bytes)), false));
+            return Some(signed(eight_digits(bytes)));
         }
         let shift = others.trailing_zeros() & 0x38;
         if others & (others - 1) != 0 || (bytes >> shift) as u8 ^ 0x30 != self.mark() || size == 1 {
@@ -128,7 +123,7 @@ impl NumberFormat {
         }
         let before = (1 << shift) - 1;
         let closed = (bytes & before) << 8 | bytes & (!before << 8);
-        Some((signed(eight_digits(closed) / POWERS_OF_TEN[7 - shift as usize / 8]), true))
+        Some(signed(eight_digits(closed) / POWERS_OF_TEN[7 - shift as usize / 8]))
     }
 
     /// A digit if the mark is unknown, so that no other character passes for it.
@@ -211,6 +206,26 @@ impl NumberFormat {
     }
 }
 
+/// The number in the first `length` of eight bytes, if they are all digits and no zero leads them.
+#[inline(always)]
+pub(super) fn read_digits(window: [u8; 8], length: usize) -> Option<f64> {
+    if !(1..=8).contains(&length) {
+        return None;
+    }
+    let (bytes, others) = digit_values(u64::from_le_bytes(window), length);
+    let is_code = (length > 1) & (window[0] == b'0');
+    ((others == 0) & !is_code).then(|| eight_digits(bytes))
+}
+
+/// The values as digits of the first `length` bytes, with the last in the top byte and zeros before
+/// the first; and the top bit of each of those that is above 9.
+#[inline(always)]
+fn digit_values(word: u64, length: usize) -> (u64, u64) {
+    const ONES: u64 = 0x0101_0101_0101_0101;
+    let bytes = (word ^ (ONES * 0x30)) << (64 - 8 * length);
+    (bytes, (((bytes & (ONES * 0x7f)) + ONES * 0x76) | bytes) & (ONES * 0x80))
+}
+
 /// Adds up neighbours in pairs, then fours, then all.
 #[inline(always)]
 fn eight_digits(digits: u64) -> f64 {
@@ -289,9 +304,10 @@ mod tests {
             let window: Vec<u8> = cell.bytes().chain(after).collect();
             for format in [Decimal::Point, Decimal::Comma, Decimal::Either].map(format) {
                 let expected = format.read_plain(cell.as_bytes()).filter(|_| cell.len() <= 8);
-                let expected = expected.map(|number| (number.to_bits(), cell.contains(['.', ','])));
                 let found = format.read_short(window[..8].try_into()?, cell.len());
-                prop_assert_eq!(found.map(|(number, has_mark)| (number.to_bits(), has_mark)), expected);
+                prop_assert_eq!(found.map(f64::to_bits), expected.map(f64::to_bits));
+                let is_bare = cell.bytes().all(|byte| byte.is_ascii_digit());
+                prop_assert_eq!(read_digits(window[..8].try_into()?, cell.len()), expected.filter(|_| is_bare));
             }
         }
 

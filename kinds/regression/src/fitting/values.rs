@@ -73,6 +73,7 @@ impl<'a> Values<'a> {
         }
         for (_, column) in &self.categories {
             match column.as_numbers() {
+                Some(numbers) if are_all_finite(numbers, rows) => {}
                 Some(numbers) => rows.retain(|&row| !numbers[row as usize].is_nan()),
                 None => rows.retain(|&row| !column.is_missing(row as usize)),
             }
@@ -265,7 +266,14 @@ pub(super) fn count_missing(numbers: &[f64]) -> usize {
 }
 
 pub(super) fn drop_missing(numbers: &[f64], rows: &mut Vec<u32>) {
-    rows.retain(|&row| numbers[row as usize].is_finite());
+    if !are_all_finite(numbers, rows) {
+        rows.retain(|&row| numbers[row as usize].is_finite());
+    }
+}
+
+/// A test of the whole column, which vectorises. It is made only if `rows` are as many.
+fn are_all_finite(numbers: &[f64], rows: &[u32]) -> bool {
+    rows.len() == numbers.len() && numbers.iter().fold(true, |all, number| all & number.is_finite())
 }
 
 /// Whether a term is digits that its source holds as text, as an R factor of years is. A dummy

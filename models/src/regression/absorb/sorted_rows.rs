@@ -288,6 +288,12 @@ impl MajorLevel<'_> {
     /// Subtracts from each of the run's values its minor effects.
     #[inline(always)]
     pub(crate) fn subtract_minor(&self, effects: &[f64], values: &mut [f64]) {
+        if let Some(levels) = self.lone_levels() {
+            for (value, &level) in values.iter_mut().zip(levels) {
+                *value -= effects[level as usize];
+            }
+            return;
+        }
         self.visit(
             #[inline(always)]
             |rows, level| {
@@ -299,6 +305,12 @@ impl MajorLevel<'_> {
     /// Adds each of the run's values, times its weight, to the totals of its minor levels.
     #[inline(always)]
     pub(crate) fn scatter(&self, values: &[f64], weights: &[f64], totals: &mut [f64]) {
+        if let Some(levels) = self.lone_levels() {
+            for ((value, weight), &level) in values.iter().zip(weights).zip(levels) {
+                totals[level as usize] += value * weight;
+            }
+            return;
+        }
         self.visit(
             #[inline(always)]
             |rows, level| {
@@ -319,6 +331,13 @@ impl MajorLevel<'_> {
             #[inline(always)]
             |rows, level| add_scaled(&mut totals[level..][..rows.len()], 1.0, &weights[rows]),
         );
+    }
+
+    /// Each row's minor level, if it has just one and there are no stretches. That is the usual
+    /// two-way model, for which a plain loop is quicker than [`Self::visit`].
+    #[inline(always)]
+    fn lone_levels(&self) -> Option<&[u32]> {
+        (self.width == 1 && self.stretches.is_none()).then_some(self.minor)
     }
 
     /// Calls `visit` with each stretch, or else each row, and its first level of each minor factor.

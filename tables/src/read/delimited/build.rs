@@ -5,7 +5,7 @@ use foldhash::HashMap;
 use super::split::{Block, clean};
 use crate::Column;
 use crate::column::Cells;
-use crate::read::number::{NumberFormat, Reading};
+use crate::read::number::{NumberFormat, Reading, read_digits};
 use crate::read::scan::Request;
 use crate::text::{NO_TEXT, Texts};
 
@@ -20,6 +20,23 @@ pub(super) struct Rows<'a> {
 }
 
 impl Rows<'_> {
+    /// Reads the cells at `position` for as long as they are bare digits, as codes and counts are
+    /// throughout, and says how many that was.
+    #[inline(never)]
+    fn read_digits(&self, position: usize, numbers: &mut [f64]) -> usize {
+        let bytes = self.text.as_bytes();
+        for (row, (number, (start, end))) in
+            numbers.iter_mut().zip(self.cells(position)).enumerate()
+        {
+            let window = bytes.get(start..).and_then(<[u8]>::first_chunk);
+            match window.and_then(|window| read_digits(*window, end - start)) {
+                Some(whole) => *number = whole,
+                None => return row,
+            }
+        }
+        numbers.len()
+    }
+
     /// Where the cells at `position` lie, less a carriage return.
     #[inline]
     fn cells(&self, position: usize) -> impl ExactSizeIterator<Item = (usize, usize)> {
@@ -91,39 +108,28 @@ impl Builder {
             }
             return Ok(());
         }
-        // Bare digits lose no spelling, so a column of codes is searched only once it has more.
-        let mut may_hold_codes = self.is_code;
         let first = self.numbers.len();
-        let mut numbers = std::mem::take(&mut self.numbers);
-        numbers.resize(first + rows.fields.len(), 0.0);
-        let mut cells = numbers[first..].iter_mut().zip(rows.cells(self.position)).enumerate();
-        let outcome = cells.try_for_each(|(row, (number, (start, end)))| {
+        self.numbers.resize(first + rows.fields.len(), 0.0);
+        let done = rows.read_digits(self.position, &mut self.numbers[first..]);
+        let rest = Rows { fields: &rows.fields[done..], ..*rows };
+        // Most cells show by their last byte that they are plain.
+        let may_be_code = |(start, end): (usize, usize)| {
+            !matches!(bytes[start..end], [] | [.., b'1'..=b'9'])
+                && self.format.may_be_code(&rows.text[start..end])
+        };
+        if self.is_code && rest.cells(self.position).any(may_be_code) {
+            return Err(Obstacle::Text);
+        }
+        for (row, (start, end)) in (done..).zip(rest.cells(self.position)) {
             let short = bytes[start..]
                 .first_chunk()
                 .and_then(|window| self.format.read_short(*window, end - start));
-            if may_hold_codes && short.is_none_or(|(_, has_mark)| has_mark) {
-                may_hold_codes = false;
-                self.refuse_codes(rows)?;
-            }
-            *number = match short {
-                Some((number, _)) => number,
+            self.numbers[first + row] = match short {
+                Some(number) => number,
                 None => self.read_longer(&rows.text[start..end], row)?,
             };
-            Ok(())
-        });
-        drop(cells);
-        self.numbers = numbers;
-        outcome
-    }
-
-    #[inline(never)]
-    fn refuse_codes(&self, rows: &Rows) -> Result<(), Obstacle> {
-        // Most cells show by their last byte that they are plain.
-        let may_be_code = |(start, end): (usize, usize)| {
-            !matches!(rows.text.as_bytes()[start..end], [] | [.., b'1'..=b'9'])
-                && self.format.may_be_code(&rows.text[start..end])
-        };
-        if rows.cells(self.position).any(may_be_code) { Err(Obstacle::Text) } else { Ok(()) }
+        }
+        Ok(())
     }
 
     #[inline(never)]

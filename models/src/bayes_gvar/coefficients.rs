@@ -63,12 +63,13 @@ impl Sampler<'_> {
         for Products { blocks, singles, pairs } in &self.families {
             isard_stop::check();
             // Every family works in the first columns, which so stay in the cache.
-            let (outcomes, weighted) =
-                (&mut self.errors[..blocks.len()], &mut self.weighted[..blocks.len()]);
+            let weighted = &mut self.weighted[..blocks.len()];
             let (state, precisions) = (&mut self.state, &self.precisions[blocks.clone()]);
-            design.outcomes(blocks.clone(), outcomes);
-            kernels::subtract(&state.loadings[blocks.clone()], &factors, outcomes);
-            kernels::multiply(outcomes, precisions, weighted);
+            for (block, weighted) in blocks.clone().zip(&mut *weighted) {
+                let common = (&state.loadings[block][..], &factors[..]);
+                let precisions = &self.precisions[block];
+                kernels::weigh_remainder(design.outcome(block), common, precisions, weighted);
+            }
             kernels::weighted_sums(weighted, singles, &mut state.coefficients[blocks.clone()]);
             kernels::weighted_sums(precisions, pairs, &mut self.cross_products[blocks.clone()]);
         }

@@ -75,11 +75,9 @@ impl Design {
         self.floors.as_ref()?.get(block)
     }
 
-    /// Copies out the left sides of some blocks' equations.
-    pub(super) fn outcomes(&self, blocks: Range<usize>, outcomes: &mut [Column]) {
-        for (outcome, own) in outcomes.iter_mut().zip(&self.own[blocks]) {
-            outcome.copy_from_slice(&own[self.shape.lags..]);
-        }
+    /// The left sides of a block's equations.
+    pub(super) fn outcome(&self, block: usize) -> &[Lanes] {
+        &self.own[block][self.shape.lags..]
     }
 
     /// The national family, then one for each run of units.
@@ -130,7 +128,9 @@ impl Design {
     pub(super) fn errors(&self, coefficients: &[Vec<Lanes>], errors: &mut [Column]) {
         for Family { blocks, regressors } in self.families() {
             let errors = &mut errors[blocks.clone()];
-            self.outcomes(blocks.clone(), errors);
+            for (block, errors) in blocks.clone().zip(&mut *errors) {
+                errors.copy_from_slice(self.outcome(block));
+            }
             kernels::subtract(&coefficients[blocks], &regressors, errors);
         }
     }

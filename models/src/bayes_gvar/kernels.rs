@@ -201,6 +201,26 @@ fn subtract_tile<S: Simd, const ROWS: usize, const DATES: usize>(
     DATES
 }
 
+/// `results` = (`values` − Σ `coefficients[c]` × `columns[c]`) × `weights`. With few columns this one
+/// pass is quicker than a copy, [`subtract`] and [`multiply`].
+pub(super) fn weigh_remainder(
+    values: &[Lanes],
+    (coefficients, columns): (&[Lanes], &[&[Lanes]]),
+    weights: &[Lanes],
+    results: &mut [Lanes],
+) {
+    each_part!(|part| {
+        let rows = results.iter_mut().zip(values).zip(weights);
+        for (date, ((result, value), weight)) in rows.enumerate() {
+            let mut total = part.splat(0.0);
+            for (coefficient, column) in coefficients.iter().zip(columns) {
+                total = part.load(coefficient).mul_add(part.load(&column[date]), total);
+            }
+            part.store(result, (part.load(value) - total) * part.load(weight));
+        }
+    });
+}
+
 /// `results` = `values` × `factors`, column by column and date by date.
 pub(super) fn multiply(values: &[Column], factors: &[Column], results: &mut [Column]) {
     each_part!(|part| {

@@ -194,14 +194,25 @@ fn run_lags<C: Cell, const W: usize>(
     let means = &mut paths.shared.as_chunks_mut::<W>().0[stride..];
     let slopes = model.slopes.as_chunks::<W>().0.as_chunks::<W>().0;
     let (cohorts, last) = (&network.cohorts[..], dates.end - 1);
+    let per_place = (2 * lags + 1) * per_date * per_date;
     for date in dates.clone() {
-        if date >= lags && date > dates.start {
+        if date >= lags && date > dates.start && reach.within(last - date).len() == cohorts.len() {
+            // With every place in turn, the bounds of their windows are checked once for all.
+            let series = own.chunks_exact_mut(stride).zip(means.chunks_exact(stride));
+            let slopes = slopes[..network.units.len() * per_place].chunks_exact(per_place);
+            let oldest = (date - lags) * per_date;
+            for ((own, means), slopes) in series.zip(slopes) {
+                let window = &mut own[oldest..][..(lags + 1) * per_date];
+                let means = &means[oldest..][..lags * per_date];
+                advance(cpu, window, means, slopes, per_date, is_driven);
+            }
+        } else if date >= lags && date > dates.start {
             for &cohort in reach.within(last - date) {
                 for place in cohorts[cohort].places.clone() {
                     let oldest = place * stride + (date - lags) * per_date;
                     let window = &mut own[oldest..][..(lags + 1) * per_date];
                     let means = &means[oldest..][..lags * per_date];
-                    let slopes = &slopes[place * (2 * lags + 1) * per_date * per_date..];
+                    let slopes = &slopes[place * per_place..];
                     advance(cpu, window, means, slopes, per_date, is_driven);
                 }
             }

@@ -19,7 +19,7 @@ def run(bench: Bench) -> Iterator[Figure]:
     job = write_job(bench, chains=1, sweeps=bench.scaled(5_000, least=400))
     ours, theirs = bench.isard(job), bench.reference("bayes_gvar.py", job)
     agree_within_monte_carlo_error(ours, theirs)
-    yield speedup("Bayesian GVAR, one chain", ours, theirs, "NumPy", at_least=6)
+    yield speedup("Bayesian GVAR, one chain", ours, theirs, "NumPy", at_least=10)
 
     tenth, whole = (
         bench.isard(write_job(bench, chains=4, sweeps=bench.scaled(sweeps, least=50)))

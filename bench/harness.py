@@ -4,7 +4,7 @@ A comparison is a module in `comparisons/` with `def run(bench: Bench) -> Iterat
 
     def run(bench: Bench) -> Iterator[Figure]:
         job = write_job(bench.folder, replicates=bench.scaled(20_000))
-        ours, theirs = bench.isard(job), bench.reference("gvar.py", job)
+        ours, theirs = bench.beside("gvar.py", job)
         agree(ours.table("fit"), theirs.table("fit"), ["product"], ["spectral_radius"])
         yield speedup("GVAR bootstrap", ours, theirs, "NumPy", at_least=12)
 """
@@ -16,7 +16,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -29,6 +29,7 @@ THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "NUMBA", "RAYON")
 ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in THREAD_VARIABLES} | {"POLARS_MAX_THREADS": "1"}
 # These pin NumPy to an older kernel, which would flatter isard.
 KERNEL_PINS = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
+SLOW_SECONDS = 10
 # A child's peak memory starts from its parent's, so a small process stands between them.
 LAUNCHER = """
 import os, sys
@@ -115,6 +116,10 @@ class Bench:
         out = self.new_folder()
         return self.measure([sys.executable, REFERENCE / script, job, out], out)
 
+    def beside(self, script: str, job: Path) -> tuple[Run, Run]:
+        """isard and a reference on one job, in turns."""
+        return in_turns(lambda: self.isard(job), lambda: self.reference(script, job))
+
     def python(self, script: Path, *arguments: str | Path) -> Run:
         """A peer's script. Its last argument is the folder to write its tables into."""
         out = self.new_folder()
@@ -139,6 +144,26 @@ class Bench:
 
     def new_folder(self) -> Path:
         return Path(tempfile.mkdtemp(dir=self.folder))
+
+
+def in_turns(ours: Callable[[], Run], theirs: Callable[[], Run]) -> tuple[Run, Run]:
+    """Each side's median run, of five taken in turns. A slow peer is run once, in the middle.
+
+    A shared host can slow a process by half for seconds on end, which a short run feels in full.
+    """
+    mine = [ours(), ours()]
+    other = [theirs()]
+    for _ in range(3):
+        mine.append(ours())
+        if other[0].cpu < SLOW_SECONDS:
+            other.append(theirs())
+    if other[0].cpu < SLOW_SECONDS:
+        other.append(theirs())
+    return _median(mine), _median(other)
+
+
+def _median(runs: list[Run]) -> Run:
+    return sorted(runs, key=lambda run: run.cpu)[len(runs) // 2]
 
 
 def agree(

@@ -17,7 +17,7 @@ TOLERANCE = 6
 def run(bench: Bench) -> Iterator[Figure]:
     write_data(bench.folder / "data" / "states")
     job = write_job(bench, chains=1, sweeps=bench.scaled(5_000, least=400))
-    ours, theirs = bench.isard(job), bench.reference("bayes_gvar.py", job)
+    ours, theirs = bench.beside("bayes_gvar.py", job)
     agree_within_monte_carlo_error(ours, theirs)
     yield speedup("Bayesian GVAR, one chain", ours, theirs, "NumPy", at_least=10)
 

@@ -128,7 +128,7 @@ def check(ours: Run, theirs: Run, replicates: int) -> None:
 def compare(
     bench: Bench, name: str, job: Path, replicates: int, at_least: float | None = None
 ) -> Iterator[Figure]:
-    ours, theirs = bench.isard(job), bench.reference("gvar.py", job)
+    ours, theirs = bench.beside("gvar.py", job)
     check(ours, theirs, replicates)
     yield speedup(name, ours, theirs, "NumPy", at_least=at_least)
     yield memory(name, ours, at_most=1024)

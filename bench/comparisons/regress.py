@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from harness import Bench, Figure, agree, growth, speedup
+from harness import Bench, Figure, agree, growth, in_turns, speedup
 
 PEER = Path(__file__).parent.parent / "peers" / "fit_with_fixest.R"
 INDUSTRIES = 22
@@ -80,8 +80,8 @@ def compare(
     """`model` is the estimator, the formula and the errors, which both sides spell alike."""
     job, out = bench.folder / "job.toml", bench.new_folder()
     job.write_text(JOB.format(estimator=model[0], formula=model[1], errors=model[2]))
-    ours = bench.isard(job)
-    theirs = bench.measure(["Rscript", PEER, bench.folder / "data.csv", *model, out], out)
+    peer: list[str | Path] = ["Rscript", PEER, bench.folder / "data.csv", *model, out]
+    ours, theirs = in_turns(lambda: bench.isard(job), lambda: bench.measure(peer, out))
     tables = ours.table("coefficients"), theirs.table("coefficients")
     # fixest absorbs effects to 1e-6, and stops at a change of 1e-8 in the deviance.
     agree(*tables, ["industry", "term"], ["estimate"], rtol=1e-5)

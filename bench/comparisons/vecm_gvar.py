@@ -136,7 +136,7 @@ def run(bench: Bench) -> Iterator[Figure]:
         ("Cointegrated GVAR, with stability tests", bench.scaled(200, least=16), True, None),
     ]:
         job = write_job(bench.new_folder(), replicates, stability)
-        ours, theirs = bench.isard(job), bench.reference("vecm_gvar.py", job)
+        ours, theirs = bench.beside("vecm_gvar.py", job)
         check(ours, theirs, replicates)
         yield speedup(name, ours, theirs, "NumPy", at_least=at_least)
         yield memory(name, ours, at_most=1024)

@@ -196,7 +196,8 @@ fn run_lags<C: Cell, const W: usize>(
     let (cohorts, last) = (&network.cohorts[..], dates.end - 1);
     let per_place = (2 * lags + 1) * per_date * per_date;
     for date in dates.clone() {
-        if date >= lags && date > dates.start && reach.within(last - date).len() == cohorts.len() {
+        let has_past = date >= lags && date > dates.start;
+        if has_past && reach.within(last - date).len() == cohorts.len() {
             // With every place in turn, the bounds of their windows are checked once for all.
             let series = own.chunks_exact_mut(stride).zip(means.chunks_exact(stride));
             let slopes = slopes[..network.units.len() * per_place].chunks_exact(per_place);
@@ -206,7 +207,7 @@ fn run_lags<C: Cell, const W: usize>(
                 let means = &means[oldest..][..lags * per_date];
                 advance(cpu, window, means, slopes, per_date, is_driven);
             }
-        } else if date >= lags && date > dates.start {
+        } else if has_past {
             for &cohort in reach.within(last - date) {
                 for place in cohorts[cohort].places.clone() {
                     let oldest = place * stride + (date - lags) * per_date;

@@ -37,12 +37,17 @@ pub(crate) struct SchurComplement<'a> {
     totals: Vec<f64>,
     inverse_totals: Vec<f64>,
     inverse_diagonal: Vec<f64>,
-    /// Quicker forms of the rows, for two effects that meet often and for a panel's three.
-    dense: Option<DenseTable<'a>>,
-    panel: Option<WeightedPanel<'a>>,
-    /// These two are made once a solve proves slow.
+    form: Form<'a>,
+    /// Made once a solve proves slow.
     pairs: OnceCell<Pairs>,
-    sparse: OnceCell<SparseSchur>,
+}
+
+/// How S is held.
+enum Form<'a> {
+    Dense(DenseTable<'a>),
+    Panel(WeightedPanel<'a>),
+    /// As the rows themselves, until a solve proves slow and a sparse matrix may take their place.
+    Rows(OnceCell<SparseSchur>),
 }
 
 /// The stronger preconditioner: the sum of the solutions for each pair of large factors alone.
@@ -54,9 +59,15 @@ struct Pairs {
 
 impl<'a> SchurComplement<'a> {
     pub(crate) fn new(sorted: &'a SortedRows, weights: &'a [f64]) -> Self {
-        let panel = sorted.panel.as_ref().map(|panel| WeightedPanel::new(panel, weights));
-        let [inverse_major, totals, diagonal] =
-            panel.as_ref().map_or_else(|| totals(sorted, weights), WeightedPanel::totals);
+        let form = match (&sorted.panel, DenseTable::new(sorted, weights)) {
+            (Some(panel), _) => Form::Panel(WeightedPanel::new(panel, weights)),
+            (None, Some(dense)) => Form::Dense(dense),
+            (None, None) => Form::Rows(OnceCell::new()),
+        };
+        let [inverse_major, totals, diagonal] = match &form {
+            Form::Panel(panel) => panel.totals(),
+            _ => totals(sorted, weights),
+        };
         // The diagonal of a level that the major factor spans is rounding error.
         let floored = diagonal.iter().zip(&totals).map(|(own, total)| own.max(1e-6 * total));
         Self {
@@ -66,10 +77,8 @@ impl<'a> SchurComplement<'a> {
             inverse_diagonal: floored.map(reciprocal).collect(),
             inverse_totals: totals.iter().copied().map(reciprocal).collect(),
             totals,
-            dense: DenseTable::new(sorted, weights),
-            panel,
+            form,
             pairs: OnceCell::new(),
-            sparse: OnceCell::new(),
         }
     }
 
@@ -79,9 +88,9 @@ impl<'a> SchurComplement<'a> {
         let (minor, major) = effects.split_at_mut(self.sorted.minor_levels);
         add_scaled(minor, 1.0, step);
         let Self { sorted, weights, inverse_major, .. } = self;
-        match &self.panel {
-            Some(panel) => panel.pass(inverse_major, values, step, major),
-            None => sorted.pass(weights, inverse_major, values, step, major),
+        match &self.form {
+            Form::Panel(panel) => panel.pass(inverse_major, values, step, major),
+            _ => sorted.pass(weights, inverse_major, values, step, major),
         }
     }
 
@@ -102,7 +111,7 @@ impl<'a> SchurComplement<'a> {
                 let left = self.size_of(&gradient);
                 let gain =
                     (std::mem::replace(&mut reviewed, left) / left).ln() / REVIEW_EVERY as f64;
-                let cost = FACTORING_ITERATIONS[usize::from(self.panel.is_some())];
+                let cost = FACTORING_ITERATIONS[usize::from(matches!(self.form, Form::Panel(_)))];
                 let is_slow = (left / target).ln() > gain * cost || iteration as f64 >= 2.0 * cost;
                 if is_slow && self.prepare_for_slow_solves() {
                     previous_slope = f64::INFINITY;
@@ -132,11 +141,10 @@ impl<'a> SchurComplement<'a> {
 
     /// Says whether the preconditioner has changed.
     fn prepare_for_slow_solves(&self) -> bool {
-        if self.dense.is_none()
-            && self.panel.is_none()
+        if let Form::Rows(cell) = &self.form
             && let Some(sparse) = SparseSchur::new(self.sorted, self.weights, &self.inverse_major)
         {
-            self.sparse.get_or_init(|| sparse);
+            cell.get_or_init(|| sparse);
         }
         !self.pairs.get_or_init(|| self.factor_pairs()).laplacians.is_empty()
     }
@@ -173,24 +181,24 @@ impl<'a> SchurComplement<'a> {
 
     /// `image` = S·`effects`.
     fn apply(&self, effects: &[f64], image: &mut [f64]) {
-        // These two forms leave out the levels' total weights.
-        let lacks_totals = self.dense.is_some() || self.sparse.get().is_some();
-        let own_share = if lacks_totals { 1.0 + RIDGE } else { RIDGE };
+        // The dense and the sparse form leave out the levels' total weights.
+        let own_share = match &self.form {
+            Form::Dense(_) => 1.0 + RIDGE,
+            Form::Rows(sparse) if sparse.get().is_some() => 1.0 + RIDGE,
+            _ => RIDGE,
+        };
         for ((image, effect), total) in image.iter_mut().zip(effects).zip(&self.totals) {
             *image = own_share * total * effect;
         }
-        if let Some(dense) = &self.dense {
-            dense.add_product(&self.inverse_major, effects, image);
-        } else if let Some(panel) = &self.panel {
-            panel.add_product(&self.inverse_major, effects, image);
-        } else if let Some(sparse) = self.sparse.get() {
-            sparse.add_product(effects, image);
-        } else {
-            match self.sorted.width() {
-                1 => self.apply_by_rows::<1>(effects, image),
-                2 => self.apply_by_rows::<2>(effects, image),
-                _ => self.apply_by_rows::<0>(effects, image),
-            }
+        match &self.form {
+            Form::Dense(dense) => dense.add_product(&self.inverse_major, effects, image),
+            Form::Panel(panel) => panel.add_product(&self.inverse_major, effects, image),
+            Form::Rows(sparse) => match (sparse.get(), self.sorted.width()) {
+                (Some(sparse), _) => sparse.add_product(effects, image),
+                (None, 1) => self.apply_by_rows::<1>(effects, image),
+                (None, 2) => self.apply_by_rows::<2>(effects, image),
+                (None, _) => self.apply_by_rows::<0>(effects, image),
+            },
         }
     }
 
